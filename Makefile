@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: install reproduce test lint check-package bench nist stand-ins schema results
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@
+
+reproduce: install
+	$(BIN)/fitbench reproduce --out runs/reproduce
+
+test: install
+	$(BIN)/python -m pytest -q -n auto
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+check-package: install
+	bash .ci/check-package
+
+bench: install
+	$(BIN)/python -m benchmarks.speed
+
+# NIST_STRD names a folder of NIST's nonlinear regression .dat files.
+nist: install
+	$(BIN)/python -m benchmarks.nist "$(NIST_STRD)"
+
+stand-ins: install
+	$(BIN)/python datasets/regenerate.py
+
+schema: install
+	$(BIN)/fitbench schema > configs/fit.schema.json
+	$(BIN)/fitbench schema --compare > configs/compare.schema.json
+
+# Needs the measured data. Per-point tables stay behind: they would copy other people's files.
+results: reproduce
+	$(BIN)/python -m benchmarks.publish_ledger runs/reproduce results

@@ -1,0 +1,1 @@
+"""The catalogue, file readers, units, downloads and data checks."""

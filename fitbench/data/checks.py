@@ -1,0 +1,79 @@
+"""Looking for faults in a dataset before it is fitted."""
+
+import numpy as np
+
+from fitbench.core.arrays import Array
+from fitbench.core.errors import counted
+from fitbench.data.points import Points
+from fitbench.fluids.reference import ReferenceFluid
+
+# An estimate can be off by a factor of two or three; the smallest unit slip is ten.
+_SLIP_FACTOR = 6.0
+_NEAR_SATURATION = 0.02
+_NEIGHBOURS = 6
+_OUTLIER_SIGMAS, _OUTLIER_FLOOR = 6.0, 0.05
+
+
+def duplicates(points: Points) -> list[str]:
+    import pandas as pd
+
+    frame = pd.DataFrame(np.column_stack([*points.columns.values(), points.x]))
+    repeated = frame.duplicated().to_numpy()
+    if not repeated.any():
+        return []
+    return [f"{counted(int(repeated.sum()), 'duplicate row')}, kept as given: {points.describe(repeated)}"]
+
+
+def unit_slip(points: Points, estimate: Array, estimator: str) -> list[str]:
+    """Compare the viscosities with an independent `estimate`."""
+    with np.errstate(all="ignore"):
+        ratio = points["eta"] / estimate
+    ratio = ratio[np.isfinite(ratio) & (ratio > 0)]
+    if not len(ratio) or 1 / _SLIP_FACTOR < (typical := float(np.median(ratio))) < _SLIP_FACTOR:
+        return []
+    factor = f"{10 ** round(abs(np.log10(typical))):,}"
+    return [
+        f"{points.label}: the viscosities are about {factor} times too {'high' if typical > 1 else 'low'} "
+        f"(their median ratio to {estimator} is {typical:.3g}). A unit slip is likely: check the units and the phase."
+    ]
+
+
+def saturation(points: Points) -> list[str]:
+    """Pure-fluid points beside the saturation line, or at a density between its two branches."""
+    near, inside = np.zeros((2, len(points)), dtype=bool)
+    for index, component in enumerate(points.components):
+        rows = (points.x[:, index] == 1) & (component.Tc_K > points.T)
+        if component.coolprop and rows.any():
+            fluid, T, rho = ReferenceFluid(component), points.T[rows], points.rho[rows]
+            near[rows] = np.abs(points.P[rows] / fluid.saturation_pressure(T) - 1) < _NEAR_SATURATION
+            vapour, liquid = fluid.saturation_densities(T)
+            inside[rows] = (rho > vapour * (1 + _NEAR_SATURATION)) & (rho < liquid * (1 - _NEAR_SATURATION))
+    findings = {
+        f"within {_NEAR_SATURATION:.0%} of the saturation pressure, where the phase is in doubt (set `phase`)": near,
+        "at a density in the two-phase region": inside,
+    }
+    return [f"{counted(int(m.sum()), 'point')} {text}: {points.describe(m)}" for text, m in findings.items() if m.any()]
+
+
+def outliers(points: Points, estimate: Array) -> list[str]:
+    """Points whose ratio to the `estimate` stands out from that of their neighbours."""
+    from scipy.spatial import KDTree
+
+    with np.errstate(all="ignore"):
+        offset = np.log(points["eta"] / estimate)
+    rows = np.flatnonzero(np.isfinite(offset))
+    if len(rows) <= _NEIGHBOURS:
+        return []
+    # The estimate itself is the best single measure of how dense a state is.
+    place = np.column_stack([np.log(points.T[rows]), np.log(estimate[rows]), points.x[rows]])
+    spread = place.std(axis=0)
+    place = place / np.where(spread > 1e-9, spread, np.inf)
+    neighbours = KDTree(place).query(place, _NEIGHBOURS + 1)[1]
+    excess = offset[rows] - np.median(offset[rows][neighbours], axis=1)
+    threshold = max(_OUTLIER_SIGMAS * 1.4826 * float(np.median(np.abs(excess))), _OUTLIER_FLOOR)
+    flagged = np.zeros(len(points), dtype=bool)
+    flagged[rows] = np.abs(excess) > threshold
+    if not flagged.any():
+        return []
+    count = counted(int(flagged.sum()), "outlier")
+    return [f"{count}, more than {threshold:.0%} off the trend of the neighbouring points: {points.describe(flagged)}"]

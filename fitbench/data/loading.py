@@ -1,0 +1,174 @@
+"""From a dataset's entry in a config to its points."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from fitbench.config.loading import Origin
+from fitbench.config.schema import DatasetSpec
+from fitbench.core import limits
+from fitbench.core.errors import InputError, listing
+from fitbench.core.files import decode, read_bytes
+from fitbench.data import catalogue
+from fitbench.data.compilations import read_compilation
+from fitbench.data.delimited import read_delimited
+from fitbench.data.extraction import Extraction
+from fitbench.data.points import Dataset, Needs
+from fitbench.data.spreadsheets import read_frame, read_workbook
+from fitbench.data.table import Table
+from fitbench.data.thermoml import read_thermoml
+from fitbench.fluids.components import ComponentTable
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A table, with what is known of it before any column is read."""
+
+    table: Table
+    spec: DatasetSpec
+    name: str
+    kind: str
+    checksum: str
+    path: Path | None = None
+    entry: catalogue.Entry | None = None
+
+
+def load_dataset(spec: DatasetSpec, needs: Needs, components: ComponentTable, origin: Origin) -> Dataset:
+    return extract(open_table(spec, needs, components, origin), needs, components)
+
+
+def open_table(spec: DatasetSpec, needs: Needs, components: ComponentTable, origin: Origin) -> Opened:
+    if spec.data is not None:
+        table = read_frame(spec.data, spec.name or "DataFrame")
+        digest = hashlib.sha256(repr(table.headers).encode())
+        for column in table.columns:
+            digest.update(column.tobytes() if isinstance(column, np.ndarray) else "\0".join(column).encode())
+        return Opened(table, spec, table.label, spec.kind or "measured", digest.hexdigest())
+    source = None
+    if spec.file is not None:
+        location = catalogue.Location(origin.resolve(spec.file), spec.kind or "measured")
+    elif spec.doi is not None:
+        location = catalogue.Location(_downloaded_thermoml(spec.doi), spec.kind or "measured")
+    else:
+        source = catalogue.entry(str(spec.name))
+        location, spec = _catalogue_location(source, spec.kind), _with_catalogue_defaults(spec, source)
+    content = read_bytes(location.path, limits.DATA_FILE_BYTES)
+    if source and location.is_download:
+        table = read_compilation(content, str(location.path), source)
+    else:
+        label = source.name if source and location.kind != "measured" else spec.file or location.path.name
+        table = _read_file(content, location.path, label, spec, needs, components)
+    name = spec.name or spec.doi or location.path.stem
+    kind = _kind(table, location.kind, spec.kind)
+    return Opened(table, spec, name, kind, hashlib.sha256(content).hexdigest(), location.path, source)
+
+
+def _kind(table: Table, assumed: str, demanded: str | None) -> str:
+    """A stand-in says what it is, so that it stays one wherever it is copied."""
+    declared = (table.declared("kind") or "").casefold()
+    if declared not in ("reference", "synthetic"):
+        return assumed
+    if demanded not in (None, declared):
+        raise InputError(f"{table.label} says that it is {declared} data, not {demanded}")
+    return declared
+
+
+def _read_file(
+    content: bytes, path: Path, label: str, spec: DatasetSpec, needs: Needs, components: ComponentTable
+) -> Table:
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{label}: an old (.xls) or password-protected workbook. Save it as .xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04") or path.suffix.lower() in (".xlsx", ".xlsm"):
+        table = read_workbook(content, label, spec.sheet)
+    elif path.suffix.lower() == ".xml" or b"<?xml" in content[:20]:
+        return read_thermoml(content, label, spec, "rho" if needs.target == ("rho",) else "eta", components)
+    else:
+        table = read_delimited(decode(content, label, spec.encoding), label, spec.separator)
+    table.decimal = spec.decimal
+    return table
+
+
+def _downloaded_thermoml(doi: str) -> Path:
+    path = catalogue.find_file(catalogue.thermoml_file_name(doi))
+    if path is None:
+        raise InputError(f"the ThermoML file for {doi} is not on this machine. Run `fitbench data fetch {doi}`.")
+    return path
+
+
+def _catalogue_location(source: catalogue.Entry, kind: str | None) -> catalogue.Location:
+    if kind in ("reference", "synthetic"):
+        stand_in = catalogue.stand_in_location(source)
+        if stand_in is None or stand_in.kind != kind:
+            raise InputError(f"{source.name} has no {kind} stand-in")
+        return stand_in
+    found = catalogue.measured_location(source) if kind else catalogue.location(source)
+    if found is None:
+        raise InputError(f"the measured data of {source.name} are not on this machine; {catalogue.how_to_get(source)}")
+    return found
+
+
+def _with_catalogue_defaults(spec: DatasetSpec, source: catalogue.Entry) -> DatasetSpec:
+    defaults = {"fluid": source.fluids, "phase": source.phase, "uncertainty_percent": source.uncertainty_percent}
+    return spec.model_copy(update={key: value for key, value in defaults.items() if value and not getattr(spec, key)})
+
+
+def extract(opened: Opened, needs: Needs, components: ComponentTable) -> Dataset:
+    spec, source = opened.spec, opened.entry
+    extraction = Extraction(opened.table, spec, needs, components)
+    points, kept = extraction.points(opened.name)
+    sources = extraction.sources()
+    citation = opened.table.citation
+    if source:
+        citation = source.citation + (f", doi:{source.doi}" if source.doi else "")
+        if opened.kind != "measured":
+            citation = f"Computed stand-in for {citation}"
+        elif source.download:
+            citation += f"; transcribed in the repository {catalogue.downloads()[source.download].repository}"
+    return Dataset(
+        opened.name,
+        opened.kind,
+        points,
+        checksum=opened.checksum,
+        citation=citation,
+        weight=spec.weight,
+        held_out=spec.held_out,
+        uncertainty_percent=spec.uncertainty_percent,
+        sources=None if sources is None else sources[kept],
+        path=str(opened.path.resolve()) if opened.path and not source else None,
+        warnings=tuple(extraction.warnings),
+    )
+
+
+def load_datasets(specs: Sequence[DatasetSpec], needs: Needs, components: ComponentTable, origin: Origin) -> list[Dataset]:
+    datasets = []
+    for index, spec in enumerate(specs):
+        with origin.at("datasets", index):
+            datasets.append(load_dataset(spec, needs, components, origin))
+    return uniquely_named(datasets)
+
+
+def uniquely_named(datasets: Sequence[Dataset]) -> list[Dataset]:
+    named: dict[str, Dataset] = {}
+    for dataset in datasets:
+        name, copy = dataset.name, 1
+        while name in named:
+            copy += 1
+            name = f"{dataset.name} ({copy})"
+        named[name] = replace(dataset, name=name, points=replace(dataset.points, label=name))
+    return list(named.values())
+
+
+def stand_in_notices(specs: Sequence[DatasetSpec], datasets: Sequence[Dataset]) -> list[str]:
+    """One line for each way of replacing the stand-ins in use."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for spec, dataset in zip(specs, datasets, strict=True):
+        if dataset.kind != "measured" and spec.file is None and spec.doi is None and spec.data is None:
+            advice = catalogue.how_to_get(catalogue.entry(str(spec.name)))
+            groups.setdefault((dataset.kind, advice), []).append(dataset.name)
+    return [
+        f"{listing(names, 10)}: computed {kind} stand-in, not measurements; {advice}"
+        for (kind, advice), names in groups.items()
+    ]

@@ -1,0 +1,138 @@
+"""Points in the project's units, and the dataset that names them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fitbench.core.arrays import Array
+from fitbench.core.errors import listing
+from fitbench.fluids.components import Component, lighter_first
+
+# How the quantities are spelt in the plain data file and in the tables that we write.
+PLAIN_HEADERS = {"T": "T_K", "P": "P_MPa", "rho": "rho_mol_per_L", "eta": "viscosity_uPa_s"}
+
+
+@dataclass(frozen=True)
+class Points:
+    """T in K, P in MPa, rho in mol/L, viscosity (`eta`) in µPa s; NaN where the data give none.
+
+    `x` has a row a point and a column for each of `components`, which are in order of molar mass.
+    """
+
+    columns: Mapping[str, Array]
+    components: tuple[Component, ...]
+    x: Array
+    phase: Array
+    rows: Array
+    label: str = "data"
+    # The equation of state's interaction parameters, by pair of names, lighter first.
+    kij: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    # Joined points remember their parts, so that a state computed for one dataset is reused by every model.
+    parts: tuple["Points", ...] = ()
+    cache: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name] if name in self.columns else np.full(len(self), np.nan)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "cache": {}}
+
+    @property
+    def T(self) -> Array:
+        return self["T"]
+
+    @property
+    def P(self) -> Array:
+        return self["P"]
+
+    @property
+    def rho(self) -> Array:
+        return self["rho"]
+
+    def constant(self, name: str) -> Array:
+        """One constant of every component, such as `molar_mass` or `Tc_K`."""
+        return np.array([component.require(name) for component in self.components])
+
+    def mean(self, name: str) -> Array:
+        """The mole-fraction mean of a constant at every point."""
+        return self.x @ self.constant(name)
+
+    def take(self, index: Array) -> "Points":
+        """Some of the points, with only the components that occur in them."""
+        x = self.x[index]
+        present = (x > 0).any(axis=0)
+        components = tuple(c for c, kept in zip(self.components, present, strict=True) if kept)
+        columns = {name: values[index] for name, values in self.columns.items()}
+        return Points(columns, components, x[:, present], self.phase[index], self.rows[index], self.label, self.kij)
+
+    def with_columns(self, **columns: Array) -> "Points":
+        return replace(self, columns={**self.columns, **columns}, parts=(), cache={})
+
+    def describe(self, mask: Array) -> str:
+        """Name the points where `mask` is true, for a message."""
+        if self.parts:
+            pieces = np.split(mask, np.cumsum([len(part) for part in self.parts])[:-1])
+            named = [part.describe(piece) for part, piece in zip(self.parts, pieces, strict=True) if piece.any()]
+            return "; ".join(named[:4]) + ("; and more" if len(named) > 4 else "")
+        rows, first = self.rows[mask].tolist(), int(np.argmax(mask))
+        units = {"T": "K", "P": "MPa", "rho": "mol/L"}
+        state = ", ".join(f"{self[key][first]:g} {unit}" for key, unit in units.items() if self[key][first] >= 0)
+        where = f"{self.label}, row{'s' * (len(rows) > 1)} {listing(rows)}"
+        return f"{where} ({'the first at ' * (len(rows) > 1)}{state})" if state else where
+
+
+def join(parts: Sequence[Points]) -> Points:
+    if len(parts) == 1:
+        return parts[0]
+    components = lighter_first(component for part in parts for component in part.components)
+    position = {component.name: index for index, component in enumerate(components)}
+    blocks = [np.zeros((len(part), len(components))) for part in parts]
+    for block, part in zip(blocks, parts, strict=True):
+        block[:, [position[component.name] for component in part.components]] = part.x
+    names = dict.fromkeys(name for part in parts for name in part.columns)
+    return Points(
+        {name: np.concatenate([part[name] for part in parts]) for name in names},
+        components,
+        np.concatenate(blocks),
+        np.concatenate([part.phase for part in parts]),
+        np.concatenate([part.rows for part in parts]),
+        parts=tuple(parts),
+    )
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a model wants of a table."""
+
+    # Each inner tuple lists alternatives, of which a row needs one.
+    required: tuple[tuple[str, ...], ...] = (("T",), ("P", "rho"))
+    target: tuple[str, ...] = ("eta",)
+    # False for a formula: the table may be about anything, and columns without a unit are taken as they are.
+    physical: bool = True
+    default_fluid: str | None = None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    kind: str
+    points: Points
+    checksum: str = ""
+    citation: str = ""
+    weight: float = 1.0
+    held_out: bool = False
+    uncertainty_percent: float | None = None
+    # The laboratory behind each point, where one table holds several.
+    sources: Array | None = None
+    path: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def overall_kind(kinds: Sequence[str]) -> str:
+    """The weakest of several kinds."""
+    return next((kind for kind in ("synthetic", "reference") if kind in kinds), "measured")

@@ -1,0 +1,1 @@
+"""Components, equations of state and pseudo-components."""

@@ -1,0 +1,57 @@
+"""Building feos objects from our components, and its test of phase stability."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from fitbench.core.arrays import Array
+from fitbench.fluids.components import Component
+
+
+def equation(kind: str, components: Sequence[Component], kij: Array) -> Any:
+    """`kind` is "pcsaft" or "peng_robinson"."""
+    import feos
+
+    def parameters(c: Component) -> dict[str, float]:
+        if kind == "pcsaft":
+            return {"m": c.require("m"), "sigma": c.require("sigma_angstrom"), "epsilon_k": c.require("epsilon_k_K")}
+        return {"tc": c.Tc_K, "pc": c.Pc_bar * 1e5, "acentric_factor": c.omega}
+
+    ids = [feos.Identifier(name=component.name) for component in components]
+    pure = [feos.PureRecord(key, c.molar_mass, **parameters(c)) for key, c in zip(ids, components, strict=True)]
+    pairs = [
+        feos.BinaryRecord(ids[i], ids[j], k_ij=float(kij[i, j]))
+        for i, j in combinations(range(len(ids)), 2)
+        if kij[i, j]
+    ]
+    return getattr(feos.EquationOfState, kind)(feos.Parameters.from_records(pure, pairs))
+
+
+def by_components_present(
+    kind: str, components: Sequence[Component], kij: Array, x: Array
+) -> Iterator[tuple[Any, Array, Array]]:
+    """An equation, row numbers and their compositions for each set of components that occur together."""
+    present = x > 0
+    for pattern in present[:1] if present.all() else np.unique(present, axis=0):
+        rows, kept = np.flatnonzero((present == pattern).all(axis=1)), np.flatnonzero(pattern)
+        yield equation(kind, [components[i] for i in kept], kij[np.ix_(kept, kept)]), rows, x[np.ix_(rows, kept)]
+
+
+def splits(kind: str, components: Sequence[Component], kij: Array, T: Array, P: Array, x: Array) -> Array:
+    import feos
+    import si_units as si
+
+    unstable = np.zeros(len(T), dtype=bool)
+    for eos, rows, fractions in by_components_present(kind, components, kij, x):
+        if fractions.shape[1] == 1:
+            continue
+        for row, composition in zip(rows, fractions, strict=True):
+            # A stability search that does not converge is no evidence of a second phase.
+            with suppress(RuntimeError):
+                temperature, pressure = T[row] * si.KELVIN, P[row] * 1e6 * si.PASCAL
+                state = feos.State(eos, temperature=temperature, pressure=pressure, composition=composition)
+                unstable[row] = not state.is_stable()
+    return unstable

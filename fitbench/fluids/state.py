@@ -1,0 +1,35 @@
+"""What an equation of state returns."""
+
+from typing import NamedTuple, Protocol
+
+from fitbench.core.arrays import Array
+
+GAS_CONSTANT = 8.314462618  # J/(mol K)
+R_BAR_CM3 = 10 * GAS_CONSTANT  # bar cm³/(mol K)
+
+STABLE, LIQUID, GAS = 0, 1, -1
+
+
+class FluidState(NamedTuple):
+    """One value a point, NaN where the equation has no solution."""
+
+    P: Array  # MPa
+    rho: Array  # mol/L
+    Z: Array
+    residual_entropy: Array  # s_res/R at constant temperature and volume
+
+
+class EquationOfState(Protocol):
+    """T in K, P in MPa, rho in mol/L; x has a row a point; phase is STABLE, LIQUID or GAS."""
+
+    def at_pressure(self, T: Array, P: Array, x: Array, phase: Array) -> FluidState: ...
+
+    def at_density(self, T: Array, rho: Array, x: Array) -> FluidState: ...
+
+    def splits(self, T: Array, P: Array, x: Array) -> Array:
+        """True where the mixture would separate into two phases."""
+        ...
+
+
+def compressibility(T: Array, P: Array, rho: Array) -> Array:
+    return 1e3 * P / (rho * GAS_CONSTANT * T)
