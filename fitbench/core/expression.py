@@ -26,7 +26,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Value], int]] = {
     "max": (np.maximum, 2),
     "where": (np.where, 3),
 }
-CONSTANTS = {"pi": np.pi, "e": np.e}
+CONSTANTS = {"pi": np.pi}
 
 _OPERATORS: dict[type, Callable[..., Value]] = {
     ast.Add: np.add,

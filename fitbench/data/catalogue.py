@@ -38,6 +38,7 @@ class Entry:
     uncertainty_percent: float | None = None
     T_K: list[float] = field(default_factory=list)
     P_MPa: list[float] = field(default_factory=list)
+    rho_mol_per_L: list[float] = field(default_factory=list)
     phase: str = ""
     note: str = ""
     shipped: bool = False

@@ -30,7 +30,11 @@ def _propane(row: list[str]) -> Record | None:
     return cells | {"u_viscosity (%)": uncertainty, "source": f"{author} ({year})"}
 
 
-_LAYOUTS = {"methane-compilation.csv": _methane, "pentane-octane.csv": _pentane_octane, "propane-compilation.csv": _propane}
+_LAYOUTS = {
+    "methane-compilation.csv": _methane,
+    "pentane-octane.csv": _pentane_octane,
+    "propane-compilation.csv": _propane,
+}
 
 
 @lru_cache(maxsize=3)
@@ -41,7 +45,9 @@ def _records(file: str, content: bytes) -> list[tuple[int, Record]]:
 
 def read_compilation(content: bytes, path: str, source: catalogue.Entry) -> Table:
     if hashlib.sha256(content).hexdigest() != catalogue.downloads()[source.download].sha256:
-        raise InputError(f"{path} is not the expected file: its checksum differs. Delete it and run `fitbench data fetch`.")
+        raise InputError(
+            f"{path} is not the expected file: its checksum differs. Delete it and run `fitbench data fetch`."
+        )
     phases = {each.select: each.phase for each in catalogue.entries().values() if each.download == source.download}
     chosen = [item for item in _records(source.download, content) if source.select in ("", item[1]["source"])]
     headers = list(chosen[0][1])

@@ -38,7 +38,7 @@ class Fault:
 
 
 def read_composition(
-    quantities: Quantities, spec: DatasetSpec, components: ComponentTable, default: str | None
+    quantities: Quantities, spec: DatasetSpec, components: ComponentTable, default: str | dict[str, float] | None
 ) -> Composition | None:
     """None where neither the table nor the config names a fluid."""
     table = quantities.table
@@ -58,9 +58,11 @@ def read_composition(
         return _from_names(table, column.index, components, named)
     if len(named) > 1:
         raise InputError(f"{table.label}: no composition columns for {listing(listed)}. Name them like x_{listed[0]}.")
-    if not named and (name := table.declared("fluid") or default):
+    if not named and (fluid := table.declared("fluid") or default):
+        if isinstance(fluid, dict):
+            return _constant([components[name] for name in fluid], list(fluid.values()), "mole", len(table.rows))
         with located(table.label):
-            named = [components[name]]
+            named = [components[fluid]]
     return Composition(tuple(named), np.ones((len(table.rows), 1))) if named else None
 
 
@@ -114,7 +116,10 @@ def _from_columns(
         raise InputError(f"{table.label}: no columns for {names}. Only one fraction can be left implicit.")
     values = np.column_stack([table.numbers(i) / (100 if h.percent else 1) for i, (_, h) in fractions.items()])
     faults = [
-        ((column < 0) | (column > 1), Fault(table, index, "is not a fraction from 0 to 1. For percent, put % in the header."))
+        (
+            (column < 0) | (column > 1),
+            Fault(table, index, "is not a fraction from 0 to 1. For percent, put % in the header."),
+        )
         for index, column in zip(fractions, values.T, strict=True)
     ]
     sums = np.nansum(values, axis=1)
@@ -152,7 +157,9 @@ def _constant(components: list[Component], amounts: list[float], basis: str, cou
     values = np.array([amounts], dtype=float)
     fractions = values / 100 if values.sum() > 50 else values
     if (values < 0).any() or not abs(fractions.sum() - 1) < _rounding_tolerance(fractions)[0]:
-        raise InputError(f"the fractions under `fluid` sum to {values.sum():.6g}; they must be positive and make 1 or 100")
+        raise InputError(
+            f"the fractions under `fluid` sum to {values.sum():.6g}; they must be positive and make 1 or 100"
+        )
     return _normalised(components, np.repeat(fractions, count, axis=0), basis)
 
 
@@ -165,7 +172,9 @@ def _from_names(table: Table, column: int, components: ComponentTable, named: li
         except InputError as error:
             raise table.fault(column, int(np.argmax(cells == spelling)), f"is an {error}") from None
         if named and by_spelling[spelling] not in named:
-            problem = f"is not the fluid that the config names. Select rows with `where: \"fluid == '{named[0].name}'\"`"
+            problem = (
+                f"is not the fluid that the config names. Select rows with `where: \"fluid == '{named[0].name}'\"`"
+            )
             raise table.fault(column, int(np.argmax(cells == spelling)), f"{problem} and leave `fluid` out.")
     ordered = lighter_first(by_spelling.values())
     x = np.zeros((len(cells), len(ordered)))

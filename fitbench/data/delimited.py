@@ -13,6 +13,7 @@ from fitbench.data.table import SAMPLE_ROWS, Row, Table, build_table, find_heade
 _SEPARATORS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
 # A name with whatever belongs to it: "/ unit", a bracket, or the "s" of "mPa s".
 _HEADER_WORD = re.compile(r'"[^"]*"|(?:[(\[][^)\]]*[)\]]|\S)(?:\s*/\s*|\s*[(\[][^)\]]*[)\]]|(?<=[Pp][Aa]) [sS]\b|\S)*')
+_ROWS_TO_TELL = 30
 _ADVICE = {
     ",": "The separator is ambiguous if commas also mark decimals: save the file with semicolons or tabs between "
     "the cells, or quote the numbers.",
@@ -72,6 +73,8 @@ def _split_on_spaces(line: str) -> list[str]:
 
 def _likeliest(lines: list[str], label: str) -> str:
     head = [line[:100_000] for line in islice(filter(str.strip, lines), SAMPLE_ROWS)]
+    numbered = [index for index, line in enumerate(head) if line.lstrip()[0].isdigit()]
+    head = head[: numbered[_ROWS_TO_TELL]] if len(numbered) > _ROWS_TO_TELL else head
     scores = {mark: _score(head, mark) for mark in _SEPARATORS.values() if any(mark in line for line in head)}
     if not scores or not max(scores.values())[0]:
         # One column, or no header: the most frequent mark gives the clearest message.

@@ -50,7 +50,9 @@ def _fetch_thermoml(doi: str) -> Path:
         raise InputError(f"'{doi}' is not a DOI")
     base = os.environ.get("FITBENCH_THERMOML_MIRROR", _THERMOML_ARCHIVE).rstrip("/")
     url, name = f"{base}/{quote(doi)}.xml", catalogue.thermoml_file_name(doi)
-    return catalogue.find_file(name) or _download(url, name, None, lambda path: parse_xml(path.read_bytes(), "the answer"))
+    return catalogue.find_file(name) or _download(
+        url, name, None, lambda path: parse_xml(path.read_bytes(), "the answer")
+    )
 
 
 class _ByteCounter:

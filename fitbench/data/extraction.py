@@ -1,5 +1,6 @@
 """From a table as typed to checked points in our units."""
 
+import re
 from functools import cached_property
 
 import numpy as np
@@ -61,7 +62,9 @@ class Extraction:
             problem = "is at or below absolute zero" if name == "T" else "is not a positive viscosity"
             self._faults.append((values <= 0, Fault(self.table, column.index, f"{problem}. Check it and its unit.")))
         else:
-            problem = "is below vacuum. If it is a gauge pressure, say so (barg, psig)." if name == "P" else "is negative."
+            problem = (
+                "is below vacuum. If it is a gauge pressure, say so (barg, psig)." if name == "P" else "is negative."
+            )
             self._faults.append((values < 0, Fault(self.table, column.index, problem)))
         if column.is_percent:
             measured = self.quantity(column.measured)
@@ -100,7 +103,12 @@ class Extraction:
         renamed = {key: index for index, key in self.quantities.renamed.items()}
         if self.table.headers.count(name) > 1:
             raise InputError(f"{self.table.label}: two columns are named '{name}'")
-        return renamed.get(name, self.quantities.index_of(name))
+        index = renamed.get(name, self.quantities.index_of(name))
+        # "load" for the header "load (kN)"; our own quantities are never taken in a unit that was not understood.
+        stems = [re.split(r"\s*[(\[/]", header)[0] for header in self.table.headers]
+        if index is None and stems.count(name) == 1 and name not in ALIASES:
+            return stems.index(name)
+        return index
 
     def _selected(self) -> Array:
         """The rows that `where` keeps."""
@@ -142,7 +150,9 @@ class Extraction:
                 raise self.quantities.missing(alternatives)
             if not found:
                 advice = "A name in a formula is a column, or is listed under `coefficients`."
-                raise InputError(f"{self.table.label}: {unknown('column', alternatives[0], self.table.headers, advice)}")
+                raise InputError(
+                    f"{self.table.label}: {unknown('column', alternatives[0], self.table.headers, advice)}"
+                )
             columns |= found
             complete &= ~np.isnan(list(found.values())).all(axis=0)
         return columns, complete
@@ -151,11 +161,16 @@ class Extraction:
         stated = {"u_T": self.spec.u_T_K, "u_P": self.spec.u_P_MPa}
         found = {}
         for name in ("T", "P", "rho", "eta"):
-            values = self.quantity(f"u_{name}") if name in columns else None
+            values = self.quantity(f"u_{name}") if name in map(ALIASES.get, columns) else None
             if fallback := stated.get(f"u_{name}"):
-                values = np.nan_to_num(np.full(len(self.table.rows), np.nan) if values is None else values, nan=fallback)
+                values = np.nan_to_num(
+                    np.full(len(self.table.rows), np.nan) if values is None else values, nan=fallback
+                )
             if values is not None:
                 found[f"u_{name}"] = values
+        for name in () if self.needs.physical else columns:
+            if name not in ALIASES and (index := self._index_of(f"u_{name}")) is not None:
+                found[f"u_{name}"] = self.table.numbers(index, optional=True)
         if "eta" in columns and "u_eta" not in found and (kinematic := self.quantity("u_nu")) is not None:
             found["u_eta"] = kinematic * self._mass_density()
         self._warn_of_lost_case(found)
@@ -209,6 +224,9 @@ class Extraction:
                 continue
             del self._faults[faults:]
         return found
+
+    def is_converted(self, name: str) -> bool:
+        return self._read.get(ALIASES.get(name, "")) is not None
 
     def sources(self) -> Array | None:
         column = self.quantities.find("source")

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -139,26 +140,55 @@ def extract(opened: Opened, needs: Needs, components: ComponentTable) -> Dataset
         sources=None if sources is None else sources[kept],
         path=str(opened.path.resolve()) if opened.path and not source else None,
         warnings=tuple(extraction.warnings),
+        converted=tuple(name for name in points.columns if extraction.is_converted(name)),
     )
 
 
-def load_datasets(specs: Sequence[DatasetSpec], needs: Needs, components: ComponentTable, origin: Origin) -> list[Dataset]:
+def load_datasets(
+    specs: Sequence[DatasetSpec], needs: Needs, components: ComponentTable, origin: Origin, loaded: dict[Any, Dataset]
+) -> list[Dataset]:
+    """Catalogue datasets are kept in `loaded`, so that studies which share it read and prepare each only once."""
     datasets = []
     for index, spec in enumerate(specs):
         with origin.at("datasets", index):
-            datasets.append(load_dataset(spec, needs, components, origin))
-    return uniquely_named(datasets)
+            if spec.file is None and spec.data is None and not components.is_customised:
+                key = (spec.model_dump_json(), needs)
+                loaded[key] = loaded.get(key) or load_dataset(spec, needs, components, origin)
+                datasets.append(loaded[key])
+            else:
+                datasets.append(load_dataset(spec, needs, components, origin))
+            if not needs.physical:
+                used = [*(names[0] for names in needs.required), *needs.target]
+                require_same_units(datasets[-1], datasets[0].converted, used, datasets[0].name)
+    names = unique_names([dataset.name for dataset in datasets])
+    return [with_name(dataset, name) for dataset, name in zip(datasets, names, strict=True)]
 
 
-def uniquely_named(datasets: Sequence[Dataset]) -> list[Dataset]:
-    named: dict[str, Dataset] = {}
-    for dataset in datasets:
-        name, copy = dataset.name, 1
-        while name in named:
+def require_same_units(dataset: Dataset, converted: Sequence[str], names: Sequence[str], other: str) -> None:
+    """A formula may take a column without a unit as it stands, but not beside one that was converted."""
+    for name in names:
+        if (name in dataset.converted) != (name in converted):
+            has, lacks = (dataset.name, other) if name in dataset.converted else (other, dataset.name)
+            raise InputError(
+                f"'{name}' has a unit in {has} but none in {lacks}. Give both one, in the header or with `units`."
+            )
+
+
+def unique_names(names: Sequence[str]) -> list[str]:
+    unique: dict[str, None] = {}
+    for name in names:
+        candidate, copy = name, 1
+        while candidate in unique:
             copy += 1
-            name = f"{dataset.name} ({copy})"
-        named[name] = replace(dataset, name=name, points=replace(dataset.points, label=name))
-    return list(named.values())
+            candidate = f"{name} #{copy}"
+        unique[candidate] = None
+    return list(unique)
+
+
+def with_name(dataset: Dataset, name: str) -> Dataset:
+    if name == dataset.name:
+        return dataset
+    return replace(dataset, name=name, points=replace(dataset.points, label=name, cache={}))
 
 
 def stand_in_notices(specs: Sequence[DatasetSpec], datasets: Sequence[Dataset]) -> list[str]:

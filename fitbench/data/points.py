@@ -29,6 +29,8 @@ class Points:
     label: str = "data"
     # The equation of state's interaction parameters, by pair of names, lighter first.
     kij: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    # On a grid for a plot, a state that cannot be solved is NaN; among data it is an error.
+    lenient: bool = False
     # Joined points remember their parts, so that a state computed for one dataset is reused by every model.
     parts: tuple["Points", ...] = ()
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
@@ -38,9 +40,6 @@ class Points:
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name] if name in self.columns else np.full(len(self), np.nan)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "cache": {}}
 
     @property
     def T(self) -> Array:
@@ -68,10 +67,14 @@ class Points:
         present = (x > 0).any(axis=0)
         components = tuple(c for c, kept in zip(self.components, present, strict=True) if kept)
         columns = {name: values[index] for name, values in self.columns.items()}
-        return Points(columns, components, x[:, present], self.phase[index], self.rows[index], self.label, self.kij)
+        return Points(columns, components, x[:, present], self.phase[index], self.rows[index], self.label)
 
     def with_columns(self, **columns: Array) -> "Points":
         return replace(self, columns={**self.columns, **columns}, parts=(), cache={})
+
+    def with_kij(self, kij: Mapping[tuple[str, str], float], *, shared_cache: bool = True) -> "Points":
+        parts = tuple(part.with_kij(kij, shared_cache=shared_cache) for part in self.parts)
+        return replace(self, kij=kij, parts=parts, cache=self.cache if shared_cache else {})
 
     def describe(self, mask: Array) -> str:
         """Name the points where `mask` is true, for a message."""
@@ -114,7 +117,8 @@ class Needs:
     target: tuple[str, ...] = ("eta",)
     # False for a formula: the table may be about anything, and columns without a unit are taken as they are.
     physical: bool = True
-    default_fluid: str | None = None
+    # A name or a composition, for a table that gives none.
+    default_fluid: Any = None
 
 
 @dataclass(frozen=True)
@@ -131,6 +135,14 @@ class Dataset:
     sources: Array | None = None
     path: str | None = None
     warnings: tuple[str, ...] = ()
+    # Of a formula's columns, those that had a unit and were converted to ours.
+    converted: tuple[str, ...] = ()
+
+    def source_labels(self) -> Array:
+        """The laboratory behind each point: the table's own `source` column, or else the dataset."""
+        if self.sources is None or len(set(self.sources)) == 1:
+            return np.full(len(self.points), self.name, dtype=object)
+        return self.sources
 
 
 def overall_kind(kinds: Sequence[str]) -> str:

@@ -135,7 +135,9 @@ class Quantities:
         advice = f"Name it with `columns: {{{alternatives[0]}: ...}}`."
         if alternatives == ("eta",) and self.find("rho", strict=False):
             advice += " To fit densities, use `model: density`."
-        return InputError(f"{self.table.label}: no {words} among the columns {listing(self.table.headers, 12)}. {advice}")
+        return InputError(
+            f"{self.table.label}: no {words} among the columns {listing(self.table.headers, 12)}. {advice}"
+        )
 
     def values(self, column: Column, *, optional: bool) -> Array:
         """In our units; a mass density is still in g/L."""

@@ -62,7 +62,8 @@ class Table:
         if self.decimal:
             return Notation(frozenset(self.decimal), declared=True)
         typed = (cells[:2000] for cells in self.columns if not isinstance(cells, np.ndarray))
-        return Notation.seen_in(chain.from_iterable(typed))
+        cells = list(chain.from_iterable(typed))
+        return Notation.seen_in(cells) if "," in "".join(cells) else Notation(frozenset("."))
 
     def numbers(self, column: int, *, optional: bool = False) -> Array:
         """NaN for an empty cell; in an optional column also for n/a and the like."""
@@ -91,7 +92,9 @@ class Table:
         try:
             return self._notation.parse(cell)
         except Ambiguous:
-            problem = "is ambiguous: its separator may mark decimals or thousands. Set `decimal: ','` or `decimal: '.'`."
+            problem = (
+                "is ambiguous: its separator may mark decimals or thousands. Set `decimal: ','` or `decimal: '.'`."
+            )
         except ValueError:
             problem = "is not a number. Correct it, or empty the cell to skip the row."
         raise self.fault(column, index, problem)
@@ -106,9 +109,11 @@ def _is_blank(cells: Sequence[str]) -> bool:
 
 
 def _numeric_columns(sample: list[Row]) -> list[int]:
-    body = [{i for i, cell in enumerate(cells) if looks_numeric(cell)} for _, cells in sample if not is_comment(cells[0])]
-    body = [found for found in body if found]
-    body = body[len(body) // 2 :]
+    rows = (cells for _, cells in reversed(sample) if not is_comment(cells[0]))
+    found = ({i for i, cell in enumerate(cells) if looks_numeric(cell)} for cells in rows)
+    body = list(islice(filter(None, found), 40))
+    # The lower half, which is clear of any titles and metadata.
+    body = body[: (len(body) + 1) // 2]
     return sorted(i for i in set().union(*body) if 2 * sum(i in found for found in body) >= len(body))
 
 

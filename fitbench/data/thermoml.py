@@ -24,7 +24,12 @@ _QUANTITIES = {
     "Kinematic viscosity, m2/s": ("eta", "nu (m2/s)"),
 }
 _FRACTIONS = {"Mole fraction": "x_", "Mass fraction": "w_"}
-_PHASES = {"Liquid": "liquid", "Metastable liquid": "liquid", "Gas": "gas", "Fluid (supercritical or subcritical phases)": ""}
+_PHASES = {
+    "Liquid": "liquid",
+    "Metastable liquid": "liquid",
+    "Gas": "gas",
+    "Fluid (supercritical or subcritical phases)": "",
+}
 _WORDS = {"eta": "viscosity", "rho": "density"}
 
 Record = dict[str, str]
@@ -208,7 +213,9 @@ def _standard_uncertainty(holder: Element, declaration: Element, warnings: list[
                     return float(expanded) / float(factor)
                 if level := _text(note, f"{prefix}UncertLevOfConfid"):
                     # By convention 95 % stands for k = 2.
-                    return float(expanded) / (2 if float(level) == 95 else NormalDist().inv_cdf(0.5 + float(level) / 200))
+                    return float(expanded) / (
+                        2 if float(level) == 95 else NormalDist().inv_cdf(0.5 + float(level) / 200)
+                    )
                 warnings.append("an expanded uncertainty states no coverage, so it is left out")
     return None
 

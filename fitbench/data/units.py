@@ -9,7 +9,13 @@ from typing import Any
 from fitbench.core.arrays import Value
 from fitbench.core.errors import InputError
 
-QUANTITY_NAMES = {"T": "temperature", "P": "pressure", "rho": "density", "eta": "viscosity", "nu": "kinematic viscosity"}
+QUANTITY_NAMES = {
+    "T": "temperature",
+    "P": "pressure",
+    "rho": "density",
+    "eta": "viscosity",
+    "nu": "kinematic viscosity",
+}
 EXAMPLES = {
     "T": "K, degC, degF, degR",
     "P": "MPa, bar, kPa, psia, psig",
@@ -24,10 +30,10 @@ _PLAIN = {("T", "k"), ("P", "mpa"), ("rho", "mol / l"), ("eta", "upa s")}
 _SCALES = {"k": "K", "kelvin": "K", "c": "degC", "celsius": "degC", "centigrade": "degC"}
 _SCALES |= {"f": "degF", "fahrenheit": "degF", "r": "degR", "rankine": "degR"}
 # Lower-case spelling to pint's name. The quantity settles what letter case no longer does.
-_ATOMS = {name.lower(): name for name in "Pa hPa kPa GPa uPa bar mbar kbar atm psi kpsi ksi torr mmHg".split()}
-_ATOMS |= {name.lower(): name for name in "m dm cm mm ft L mL cc s h hr kg g mg ug lb lbf kgf N mN uN".split()}
-_ATOMS |= {name.lower(): name for name in "mol kmol mmol cP mP uP poise centipoise millipoise micropoise".split()}
-_ATOMS |= {name: name for name in "pascal kilopascal megapascal millipascal micropascal second liter litre".split()}
+_ATOMS = {name.lower(): name for name in ["Pa", "hPa", "kPa", "GPa", "uPa", "bar", "mbar", "kbar", "atm", "psi", "kpsi", "ksi", "torr", "mmHg"]}
+_ATOMS |= {name.lower(): name for name in ["m", "dm", "cm", "mm", "ft", "L", "mL", "cc", "s", "h", "hr", "kg", "g", "mg", "ug", "lb", "lbf", "kgf", "N", "mN", "uN"]}
+_ATOMS |= {name.lower(): name for name in ["mol", "kmol", "mmol", "cP", "mP", "uP", "poise", "centipoise", "millipoise", "micropoise"]}
+_ATOMS |= {name: name for name in ["pascal", "kilopascal", "megapascal", "millipascal", "micropascal", "second", "liter", "litre"]}
 _ATOMS |= {"p": "poise", "cps": "cP", "st": "stokes", "cst": "centistokes", "centistokes": "centistokes", "sec": "s"}
 _ATOMS |= {"lbm": "lb", "lbmol": "(mol*lb/g)", "gal": "gallon", "bars": "bar", "micropa": "uPa", "mupa": "uPa"}
 _ATOMS |= {"microp": "uP", "mole": "mol"}
@@ -71,7 +77,9 @@ def conversion(quantity: str, unit: str) -> Conversion:
     typed = normalised(unit)
     if (quantity == "P" and re.search(r"\bmPa\b", typed)) or (quantity == "eta" and re.search(r"\bMPa[\W_]*s", typed)):
         meant = "MPa" if quantity == "P" else "mPa s"
-        raise InputError(f"'{unit}' is not a plausible unit of {QUANTITY_NAMES[quantity]}. Write {meant} if you mean it")
+        raise InputError(
+            f"'{unit}' is not a plausible unit of {QUANTITY_NAMES[quantity]}. Write {meant} if you mean it"
+        )
     text = re.sub(r"[_()\[\]{}]", " ", typed.casefold().replace("μ", "u"))
     text = " ".join(re.sub(r"\bper\b|/", " / ", text).split())
     if (quantity, text) in _PLAIN:

@@ -67,10 +67,12 @@ class ComponentTable:
 
     def __init__(self, declared: Mapping[str, Mapping[str, Any]] | None = None) -> None:
         self._by_spelling = dict(_tabulated())
+        self.is_customised = False
         for name, constants in (declared or {}).items():
             self.declare(name, constants)
 
     def declare(self, name: str, constants: Mapping[str, Any]) -> None:
+        self.is_customised = True
         given = {key: value for key, value in constants.items() if key in _NUMERIC and value is not None}
         if known := self.find(name):
             component = replace(known, **given)

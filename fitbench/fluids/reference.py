@@ -45,7 +45,7 @@ class ReferenceFluid:
         for named, imposed in ((LIQUID, self._library.iphase_liquid), (GAS, self._library.iphase_gas)):
             # Impose a phase only where it is not the stable one: the solver is less safe that way.
             agrees = (rho > self.rho_critical) if named == LIQUID else (rho < self.rho_critical)
-            rows = (phase == named) & (T < self.T_critical) & ~agrees
+            rows = (phase == named) & (self.T_critical > T) & ~agrees
             if rows.any():
                 self._state.specify_phase(imposed)
                 rho[rows] = self._each(self._library.PT_INPUTS, P[rows] * 1e6, T[rows], self._state.rhomolar) / 1e3

@@ -1,0 +1,1 @@
+"""One file a model; mixing rules; published coefficient tables as data files."""

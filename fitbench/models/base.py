@@ -1,0 +1,164 @@
+"""What a model is: options, coefficients, a `prepare` step and a pure `viscosity` function."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar, Literal
+
+from fitbench.core.arrays import Array, Value
+from fitbench.core.errors import InputError, unknown
+from fitbench.core.files import PACKAGE, table_rows
+from fitbench.data.points import Needs, Points
+from fitbench.fluids import interactions
+from fitbench.fluids.components import Component
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    name: str
+    unit: str = ""
+    per: Literal["model", "component", "pair"] = "model"
+    published: float | None = None
+    # The start where nothing is published.
+    default: float | None = None
+    # False keeps it out of `free: all`; it can still be freed by name.
+    standard: bool = True
+
+
+@dataclass(frozen=True)
+class Option:
+    default: str | int
+    choices: Sequence[str] | range
+
+
+class Values:
+    """The coefficients as `viscosity` sees them."""
+
+    def __init__(self, by_name: Mapping[str, Value], components: Sequence[Component]) -> None:
+        self._by_name, self._names = by_name, [component.name for component in components]
+
+    def __getitem__(self, name: str) -> Value:
+        return self._by_name[name]
+
+    def each(self, name: str) -> list[Value]:
+        """A per-component coefficient, in the order of the points' components."""
+        return [self._by_name[f"{name}.{component}"] for component in self._names]
+
+    def pair(self, name: str, i: int, j: int) -> Value:
+        return self._by_name[f"{name}.{self._names[min(i, j)]}.{self._names[max(i, j)]}"]
+
+
+class Model:
+    """Subclass this, and give `name`, `coefficients` and `viscosity`. The docstring is shown by `fitbench models`."""
+
+    name: ClassVar[str] = ""
+    source: ClassVar[str] = ""
+    fluids: ClassVar[str] = "any"
+    valid_range: ClassVar[str] = ""
+    # Predictions with the published coefficients warn outside these ranges of T (K) and P (MPa).
+    published_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    handles_mixtures: ClassVar[bool] = True
+    liquids_only: ClassVar[bool] = False
+    options: Mapping[str, Option] = {}
+    coefficients: Sequence[Coefficient] = ()
+    needs = Needs()
+    target_label = "viscosity"
+    target_unit = "µPa s"
+
+    def __init__(self, **given: Any) -> None:
+        self.settings: dict[str, Any] = {}
+        for key in given:
+            if key not in self.options and not (key == "kij" and "eos" in self.options):
+                raise unknown(f"option of {self.name}", key, self.options)
+        for key, option in self.options.items():
+            self.settings[key] = _checked(key, given.get(key, option.default), option.choices)
+        if self.mixture_eos or "kij" in given:
+            self.settings["kij"] = _checked("kij", given.get("kij", "zero"), interactions.set_names(self.eos))
+
+    @property
+    def eos(self) -> str:
+        return str(self.settings.get("eos", "reference"))
+
+    @property
+    def mixture_eos(self) -> bool:
+        """Whether the equation of state's k_ij are among the coefficients."""
+        return self.handles_mixtures and self.eos in ("pr", "tpr", "pc-saft")
+
+    @property
+    def label(self) -> str:
+        shown = [
+            value if isinstance(value, str) else f"{key} {value}"
+            for key, value in self.settings.items()
+            if value not in ("zero", "reference")
+        ]
+        return f"{self.name} ({', '.join(shown)})" if shown else self.name
+
+    def spec(self) -> dict[str, Any]:
+        """The model as a config would give it."""
+        return {"name": self.name, **self.settings}
+
+    def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
+        """The published value for no, one or two components (lighter first)."""
+        return coefficient.published
+
+    def default(self, coefficient: Coefficient, components: Sequence[Component], points: Points) -> float | None:
+        """The start where nothing is published; None makes the user give one."""
+        return coefficient.default
+
+    def prepare(self, points: Points) -> Any:
+        """Compute once all that no coefficient changes."""
+        return points
+
+    def viscosity(self, state: Any, c: Values) -> Value:
+        """In µPa s, one value a point; NaN where the model is not defined."""
+        raise NotImplementedError(f"{type(self).__name__} does not define viscosity(state, c)")
+
+    def cautions(self, state: Any, c: Values) -> list[str]:
+        """Warnings about these points, including why any of them is not defined."""
+        return []
+
+    def observed(self, points: Points) -> Array:
+        return points[self.needs.target[0]]
+
+    def observed_uncertainty(self, points: Points) -> Array:
+        return points[f"u_{self.needs.target[0]}"]
+
+
+def _checked(key: str, value: Any, choices: Sequence[str] | range) -> Any:
+    if isinstance(choices, range):
+        if type(value) is not int or value not in choices:
+            raise InputError(f"{key} must be a whole number from {choices[0]} to {choices[-1]}, not '{value}'")
+        return value
+    if not isinstance(value, str) or value.casefold() not in (folded := {each.casefold(): each for each in choices}):
+        raise unknown(key, value, choices)
+    return folded[value.casefold()]
+
+
+@cache
+def _indexed(file: str, keys: tuple[str, ...]) -> dict[tuple[str, ...], dict[str, str]]:
+    return {tuple(row[key] for key in keys): row for row in table_rows(PACKAGE / "models/tables" / file)}
+
+
+def printed(file: str, column: str, **keys: str) -> str:
+    """A cell of one of the tables in models/tables/, as printed; empty if there is none."""
+    return _indexed(file, tuple(keys)).get(tuple(keys.values()), {}).get(column, "")
+
+
+def tabulated(file: str, column: str, **keys: str) -> float | None:
+    text = printed(file, column, **keys)
+    return float(text) if text else None
+
+
+def weighted_sum(weights: Array, values: Sequence[Value]) -> Value:
+    """Σ w_i v_i at every point; `weights` has a column a component."""
+    if len(values) == 1:
+        return values[0]
+    return sum(weight * value for weight, value in zip(weights.T, values, strict=True))
+
+
+def polynomial(coefficients: Sequence[Value], x: Value) -> Value:
+    """c_0 + c_1 x + ..., by Horner's rule."""
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total

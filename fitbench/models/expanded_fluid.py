@@ -1,0 +1,96 @@
+"""Yarranton and Satyro's expanded-fluid model."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from fitbench.core.arrays import Array, Value
+from fitbench.data.points import Points
+from fitbench.fluids.components import Component
+from fitbench.models import dilute_gas, mixing, states
+from fitbench.models.base import Coefficient, Model, Values, tabulated, weighted_sum
+
+
+def from_molar_mass(name: str, M: float) -> float:
+    """The n-alkane correlations.
+
+    >>> round(from_molar_mass("c2", 142.282), 6), round(from_molar_mass("rho_s0", 142.282), 3)
+    (0.251156, 871.114)
+    """
+    if name == "c2":
+        return float((0.09353 + 4.42e-4 * M) * np.exp(-333.4 / M - 1.66e-4 * M) + 0.0477 * np.log(M))
+    if name == "c3":
+        return float(2.8e-7 / (1 + 3.23 * np.exp(-0.0154 * M)))
+    return float((-4775 / M + 3.984 * M**0.4) * np.exp(-1.298e-3 * M) + 938.3 / (1 + 0.08419 * np.exp(-1.06e-3 * M)))
+
+
+class State(NamedTuple):
+    points: Points
+    mass_fractions: Array
+    kg_per_m3: Array
+    kPa: Array
+    dilute: Array
+
+
+class ExpandedFluid(Model):
+    """eta = eta_0 + 0.165 (exp(c2 beta) - 1) in mPa s, with 1/beta = exp((rho_s/rho)^0.65 - 1) - 1 and
+    rho_s = rho_s0 exp(c3 P). Mixtures go by mass fraction, with an interaction parameter B."""
+
+    name = "expanded-fluid"
+    source = "Yarranton and Satyro, Ind. Eng. Chem. Res. 48 (2009) 3640 (constants from one secondary source)"
+    fluids = "n-alkanes, N2, CO2, H2S, pseudo-components, mixtures"
+    valid_range = "gas and liquid, below the density rho_s; needs accurate densities"
+    options = {"eos": states.ANY_DENSITY}
+    coefficients = (
+        Coefficient("c2", "", "component"),
+        Coefficient("rho_s0", "kg/m³", "component"),
+        Coefficient("c3", "1/kPa", "component"),
+        Coefficient("B", "", "pair", default=0.0, standard=False),
+    )
+
+    def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
+        name, component = coefficient.name, components[0]
+        listed = tabulated("expanded-fluid.csv", name, component=component.name)
+        if listed is None and name != "B" and (name == "c3" or component.carbon_number or component.is_pseudo):
+            return from_molar_mass(name, component.molar_mass)
+        return listed
+
+    def prepare(self, points: Points) -> State:
+        mass_fractions = mixing.reweighted(points, points.constant("molar_mass"))
+        d = np.maximum(states.density(points, self.eos), 1e-12) * points.mean("molar_mass")
+        return State(
+            points, mass_fractions, d, 1e3 * states.pressure(points, self.eos), dilute_gas.chung_mixture(points)
+        )
+
+    def _compression(self, state: State, c: Values) -> tuple[Value, Value]:
+        """rho/rho_s, and c2."""
+        w = state.mass_fractions
+
+        def mixed(values: list[Value]) -> Value:
+            total = weighted_sum(w, values)
+            for i, j in combinations(range(len(values)), 2):
+                total = total - w[:, i] * w[:, j] * ((values[i] + values[j]) * c.pair("B", i, j))
+            return total
+
+        volumes = [1 / rho for rho in c.each("rho_s0")]
+        volume = mixed(volumes)
+        c2 = mixed([own * v for own, v in zip(c.each("c2"), volumes, strict=True)]) / volume
+        c3 = 1 / weighted_sum(w, [1 / own for own in c.each("c3")])
+        return state.kg_per_m3 * volume * np.exp(-c3 * state.kPa), c2
+
+    def viscosity(self, state: State, c: Values) -> Value:
+        compression, c2 = self._compression(state, c)
+        # Written with exp(-excess), which cannot overflow in a dilute gas.
+        excess = compression**-0.65 - 1
+        beta = -np.exp(-excess) / np.expm1(-excess)
+        return state.dilute + np.expm1(c2 * beta) * np.where(compression < 1, 165.0, np.nan)
+
+    def cautions(self, state: State, c: Values) -> list[str]:
+        packed = self._compression(state, c)[0] >= 1
+        return (
+            [f"the density reaches the compressed-state limit rho_s at {state.points.describe(packed)}"]
+            if packed.any()
+            else []
+        )

@@ -1,0 +1,103 @@
+"""Friction theory with Peng-Robinson pressures: the one-parameter model, and one with free friction coefficients."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fitbench.core.arrays import Array, Value
+from fitbench.data.points import Points
+from fitbench.fluids.components import Component
+from fitbench.fluids.peng_robinson import PengRobinson
+from fitbench.fluids.state import R_BAR_CM3
+from fitbench.models import dilute_gas, mixing, states
+from fitbench.models.base import Coefficient, Model, Option, Values, polynomial, tabulated
+
+# Quiñones-Cisneros, Zéberg-Mikkelsen and Stenby 2001: each term's coefficient is a polynomial in R Tc/Pc.
+UNIVERSAL = {
+    "ka0": (-0.140464,),
+    "ka1": (-4.89197e-2,),
+    "ka2": (0.270572, -1.10473e-4),
+    "ka3": (-4.48111e-2, 4.08972e-5, -5.79765e-9),
+    "kr0": (1.19902e-2,),
+    "kr1": (-0.357875,),
+    "kr2": (0.637572, -6.02128e-5),
+    "kr3": (-7.9024e-2, 3.72408e-5, -5.65610e-9),
+    "krr0": (8.55115e-4,),
+    "krr1": (0.0, 1.37290e-8),
+}
+
+
+def universal_coefficient(name: str, component: Component) -> float:
+    return float(polynomial(UNIVERSAL[name], R_BAR_CM3 * component.Tc_K / component.Pc_bar))
+
+
+def critical_viscosity(component: Component) -> float:
+    """In µP: tabulated, or else from the n-alkane correlation or the modified Uyehara-Watson equation."""
+    if (listed := tabulated("friction-theory.csv", "eta_c", component=component.name)) is not None:
+        return listed
+    if component.carbon_number or component.is_pseudo:
+        return 0.597556 * component.Pc_bar * component.molar_mass**0.601652
+    return 7.94830 * component.molar_mass**0.5 * component.Pc_bar ** (2 / 3) / component.Tc_K ** (1 / 6)
+
+
+class State(NamedTuple):
+    dilute: Array
+    components: tuple[Component, ...]
+    # For each component, what each friction coefficient multiplies, in µPa s per µP of eta_c.
+    terms: list[dict[str, Array]]
+
+
+def _terms(T: Array, component: Component, weight: Array, repulsive: Array, attractive: Array) -> dict[str, Array]:
+    G, Pr, Pa = component.Tc_K / T, repulsive / component.Pc_bar, attractive / component.Pc_bar
+    shapes = (1.0, G - 1, np.expm1(G - 1), np.expm1(2 * G - 2))
+    terms = {f"{name}{i}": shape * p for name, p in (("ka", Pa), ("kr", Pr)) for i, shape in enumerate(shapes)}
+    terms |= {"krr0": Pr**2, "krr1": np.expm1(2 * G) * (G - 1) ** 2 * Pr**2}
+    return {name: 0.1 * weight * term for name, term in terms.items()}
+
+
+class FrictionTheory(Model):
+    """eta = eta_0 + eta_c (Ka Pa/Pc + Kr Pr/Pc + Krr (Pr/Pc)²), with Peng-Robinson's attractive and repulsive
+    pressures at the molar volume that `eos` gives, universal functions K(Tc/T), and Chung's eta_0."""
+
+    name = "friction-theory"
+    source = "Quiñones-Cisneros, Zéberg-Mikkelsen and Stenby, Fluid Phase Equilib. 178 (2001) 1"
+    fluids = "n-alkanes, light gases, pseudo-components, mixtures"
+    valid_range = "gas and liquid, to about 100 MPa"
+    options = {"eos": Option("pr", ("pr", "pc-saft"))}
+    coefficients: Sequence[Coefficient] = (Coefficient("eta_c", "µP", "component"),)
+
+    def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
+        return critical_viscosity(components[0])
+
+    def prepare(self, points: Points) -> State:
+        cubic = PengRobinson(points.components, states.kij_matrix(points))
+        pressures = cubic.pressure_terms(points.T, states.fluid_state(points, self.eos).rho, points.x)
+        states.require_solved(points, pressures[0], "the molar volume is below Peng-Robinson's covolume")
+        weights = mixing.reweighted(points, points.constant("molar_mass") ** -0.3)
+        terms = [_terms(points.T, each, w, *pressures) for each, w in zip(points.components, weights.T, strict=True)]
+        return State(dilute_gas.chung_mixture(points), points.components, terms)
+
+    def viscosity(self, state: State, c: Values) -> Value:
+        total = state.dilute
+        for component, terms, eta_c in zip(state.components, state.terms, c.each("eta_c"), strict=True):
+            total = total + eta_c * sum(universal_coefficient(name, component) * term for name, term in terms.items())
+        return total
+
+
+class GeneralFrictionTheory(FrictionTheory):
+    """Friction theory with each fluid's own coefficients. With G = Tc/T and eta_c fixed,
+    Ka = ka0 + ka1 (G-1) + ka2 (exp(G-1) - 1) + ka3 (exp(2G-2) - 1), Kr likewise, and
+    Krr = krr0 + krr1 (exp(2G) - 1)(G-1)². They start at the one-parameter model's values."""
+
+    name = "general-friction-theory"
+    coefficients = tuple(Coefficient(name, per="component") for name in UNIVERSAL)
+
+    def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
+        return universal_coefficient(coefficient.name, components[0])
+
+    def viscosity(self, state: State, c: Values) -> Value:
+        total = state.dilute
+        for i, (component, terms) in enumerate(zip(state.components, state.terms, strict=True)):
+            total = total + critical_viscosity(component) * sum(c.each(name)[i] * term for name, term in terms.items())
+        return total

@@ -1,0 +1,54 @@
+"""The Lee-Gonzalez-Eakin correlation for natural gas."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fitbench.core.arrays import Array, Value
+from fitbench.data.points import Points
+from fitbench.models import states
+from fitbench.models.base import Coefficient, Model, Values
+
+_PUBLISHED = {"k1": 9.379, "k2": 0.01607, "k3": 209.2, "k4": 19.26, "x1": 3.448, "x2": 986.4, "x3": 0.01009}
+_PUBLISHED |= {"y1": 2.447, "y2": 0.2224}
+
+
+class State(NamedTuple):
+    rankine: Array
+    molar_mass: Array
+    g_per_cm3: Array
+    non_hydrocarbon: float
+
+
+class LeeGonzalezEakin(Model):
+    """eta = K exp(X d^Y) in µP, with T in °R, d in g/cm³, K = (k1 + k2 M) T^1.5/(k3 + k4 M + T),
+    X = x1 + x2/T + x3 M and Y = y1 - y2 X. Only gases of different M can fix k2, k4 and x3: free those by name."""
+
+    name = "lee-gonzalez-eakin"
+    source = "Lee, Gonzalez and Eakin, J. Pet. Technol. 18 (1966) 997"
+    fluids = "hydrocarbon gases and their mixtures"
+    valid_range = "gas, below twice the critical density"
+    options = {"eos": states.ANY_DENSITY}
+    coefficients = tuple(
+        Coefficient(name, published=value, standard=name not in ("k2", "k4", "x3"))
+        for name, value in _PUBLISHED.items()
+    )
+
+    def prepare(self, points: Points) -> State:
+        molar_mass = points.mean("molar_mass")
+        inert = [each.name in ("nitrogen", "carbon-dioxide", "hydrogen-sulfide") for each in points.components]
+        d = states.density(points, self.eos) * molar_mass / 1e3
+        return State(1.8 * points.T, molar_mass, d, float((points.x @ inert).max()))
+
+    def viscosity(self, state: State, c: Values) -> Value:
+        T, M, d, _ = state
+        K = (c["k1"] + c["k2"] * M) * T**1.5 / (c["k3"] + c["k4"] * M + T)
+        X = c["x1"] + c["x2"] / T + c["x3"] * M
+        return 0.1 * K * np.exp(X * d ** (c["y1"] - c["y2"] * X))
+
+    def cautions(self, state: State, c: Values) -> list[str]:
+        if state.non_hydrocarbon <= 0.2:
+            return []
+        return [
+            f"lee-gonzalez-eakin is for hydrocarbon gases; these hold up to {state.non_hydrocarbon:.0%} N2, CO2 and H2S"
+        ]

@@ -1,0 +1,65 @@
+"""The Lohrenz-Bray-Clark correlation."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fitbench.core.arrays import Array, Value
+from fitbench.data.points import Points
+from fitbench.fluids.components import Component
+from fitbench.models import mixing, states
+from fitbench.models.base import Coefficient, Model, Option, Values, polynomial, weighted_sum
+
+_BAR_PER_ATM = 1.01325
+_PUBLISHED = (0.1023, 0.023364, 0.058533, -0.040758, 0.0093324)
+
+
+def _xi(Tc: Array, molar_mass: Array, Pc_bar: Array) -> Array:
+    """The inverse of the viscosity scale, in 1/cP."""
+    return Tc ** (1 / 6) / (np.sqrt(molar_mass) * (Pc_bar / _BAR_PER_ATM) ** (2 / 3))
+
+
+def stiel_thodos(points: Points) -> Array:
+    """Each component's dilute-gas viscosity in cP."""
+    Tc = points.constant("Tc_K")
+    Tr = points.T[:, None] / Tc
+    reduced = np.where(Tr <= 1.5, 34e-5 * Tr**0.94, 17.78e-5 * np.abs(4.58 * Tr - 1.67) ** 0.625)
+    return reduced / _xi(Tc, points.constant("molar_mass"), points.constant("Pc_bar"))
+
+
+class State(NamedTuple):
+    x: Array
+    rho: Array
+    xi: Array
+    dilute: Array
+
+
+class LohrenzBrayClark(Model):
+    """((eta - eta_0) xi + 1e-4)^(1/4) = a0 + a1 r + a2 r² + a3 r³ + a4 r⁴, in cP, with r = rho Σ x vc.
+    Free a plus fraction's vc by name to tune it."""
+
+    name = "lbc"
+    source = "Lohrenz, Bray and Clark, J. Pet. Technol. 16 (1964) 1171"
+    fluids = "reservoir fluids and their components"
+    valid_range = "gas and liquid; very sensitive to density in heavy liquids"
+    options = {"eos": Option("tpr", states.ANY_DENSITY.choices)}
+    coefficients = (
+        *(Coefficient(f"a{i}", published=value) for i, value in enumerate(_PUBLISHED)),
+        Coefficient("vc", "cm³/mol", "component", standard=False),
+    )
+
+    def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
+        return components[0].vc_cm3_per_mol if components else coefficient.published
+
+    def prepare(self, points: Points) -> State:
+        herning_zipperer = mixing.reweighted(points, np.sqrt(points.constant("molar_mass")))
+        xi = _xi(points.mean("Tc_K"), points.mean("molar_mass"), points.mean("Pc_bar"))
+        return State(
+            points.x, states.density(points, self.eos), xi, (herning_zipperer * stiel_thodos(points)).sum(axis=1)
+        )
+
+    def viscosity(self, state: State, c: Values) -> Value:
+        reduced = weighted_sum(state.x, c.each("vc")) * (state.rho / 1e3)
+        dense = polynomial([c[f"a{i}"] for i in range(5)], reduced) ** 4 - 1e-4
+        return 1e3 * (state.dilute + dense / state.xi)

@@ -1,0 +1,116 @@
+"""Pedersen's corresponding-states model (1987), with Hanley's methane as the reference fluid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fitbench.core.arrays import Array, Value
+from fitbench.data.points import Points
+from fitbench.fluids.components import ComponentTable
+from fitbench.fluids.mccarty import methane_density
+from fitbench.fluids.peng_robinson import PengRobinson
+from fitbench.fluids.state import GAS, LIQUID
+from fitbench.models import states
+from fitbench.models.base import Coefficient, Model, Option, Values, polynomial
+
+_TC, _PC, _M, _CRITICAL_G_PER_CM3, _T_FREEZING = 190.564, 45.99, 16.043, 0.16284, 90.69
+_DILUTE = (
+    -2.090975e5,
+    2.647269e5,
+    -1.472818e5,
+    4.716740e4,
+    -9.491872e3,
+    1.219979e3,
+    -9.627993e1,
+    4.274152,
+    -8.141531e-2,
+)
+_ABOVE_FREEZING = (-10.35060586, 17.571599671, -3019.3918656, 188.73011594, 0.042903609488, 145.29023444, 6127.6818706)
+_BELOW_FREEZING = (-9.74602, 18.0834, -4126.66, 44.6055, 0.976544, 81.8134, 15649.9)
+
+
+def hanley_methane(T: Value, d: Value) -> Value:
+    """Viscosity in µPa s from T in K and density in g/cm³ (Hanley, McCarty and Haynes 1975, with Pedersen and
+    Fredenslund's branch below the freezing point).
+
+    >>> round(float(hanley_methane(80.0, 0.47)), 3)
+    295.354
+    """
+    theta = d / _CRITICAL_G_PER_CM3 - 1
+
+    def dense(k: tuple[float, ...]) -> Value:
+        exponent = d**0.1 * (k[1] + k[2] / T**1.5) + theta * d**0.5 * (k[4] + k[5] / T + k[6] / T**2)
+        return np.exp(k[0] + k[3] / T) * np.expm1(exponent)
+
+    fluid_share = (1 + np.tanh(T - _T_FREEZING)) / 2
+    first_order = (1.696985927 - 0.133372346 * (1.4 - np.log(T / 168)) ** 2) * d
+    dilute = polynomial(_DILUTE, np.cbrt(T)) / T
+    return 0.1 * (
+        dilute + first_order + fluid_share * dense(_ABOVE_FREEZING) + (1 - fluid_share) * dense(_BELOW_FREEZING)
+    )
+
+
+class State(NamedTuple):
+    points: Points
+    # The corresponding state of methane, before the rotational coupling.
+    T: Array
+    P: Array
+    is_liquid: Array
+    reduced_density: Array
+    number_mean: Array
+    weight_mean: Array
+    scale: Array
+
+
+class Pedersen(Model):
+    """eta = (Tcm/Tco)^(-1/6) (Pcm/Pco)^(2/3) (Mm/Mo)^(1/2) q eta_methane(T Tco/(Tcm q), P Pco/(Pcm q)), with
+    q = alpha(Mm)/alpha(Mo), alpha = 1 + coupling r^1.847 M^0.5173 and Mm = Mn + mass_factor (Mw^e - Mn^e),
+    e = mass_exponent. `eos` gives methane's density."""
+
+    name = "pedersen"
+    source = "Pedersen and Fredenslund, Chem. Eng. Sci. 42 (1987) 182"
+    fluids = "reservoir fluids; best for those rich in methane"
+    valid_range = "gas and liquid; 20-40 % high for compressed n-hexane to n-dodecane"
+    options = {"eos": Option("mccarty", ("mccarty", "tpr", "pc-saft"))}
+    coefficients = (
+        Coefficient("coupling", published=7.378e-3),
+        Coefficient("mass_factor", published=1.304e-4),
+        Coefficient("mass_exponent", published=2.303, standard=False),
+    )
+
+    @property
+    def mixture_eos(self) -> bool:
+        return False
+
+    def _methane_g_per_cm3(self, T: Array, P: Array, is_liquid: Array) -> Array:
+        if self.eos == "mccarty":
+            return methane_density(T, P, is_liquid) * _M / 1e3
+        phase, rho, valid = np.where(is_liquid, LIQUID, GAS), np.full(len(T), np.nan), (T > 0) & (P > 0)
+        if valid.any():
+            x, methane = np.ones((valid.sum(), 1)), (ComponentTable()["methane"],)
+            equation = states.equation_of_state(Points({}, methane, x, phase, phase), self.eos)
+            rho[valid] = equation.at_pressure(T[valid], P[valid], x, phase[valid]).rho
+        return rho * _M / 1e3
+
+    def prepare(self, points: Points) -> State:
+        Tc, M = points.constant("Tc_K"), points.constant("molar_mass")
+        size = np.cbrt(Tc / points.constant("Pc_bar"))
+        volumes = (size[:, None] + size) ** 3
+        S0, S1 = (((points.x @ w) * points.x).sum(axis=1) for w in (volumes, volumes * np.sqrt(np.outer(Tc, Tc))))
+        Tcm, Pcm, number_mean = S1 / S0, 8 * S1 / S0**2, points.x @ M
+        # The phase of the real fluid decides which root of methane corresponds to it.
+        fluid = states.fluid_state(points, "pr")
+        is_liquid = ~PengRobinson(points.components, states.kij_matrix(points)).is_gas(fluid.rho, points.x)
+        T, P = points.T * _TC / Tcm, fluid.P * _PC / Pcm
+        reduced = self._methane_g_per_cm3(T, P, is_liquid) / _CRITICAL_G_PER_CM3
+        states.require_solved(points, reduced, f"{self.eos} finds no density of methane at the corresponding state")
+        scale = (Tcm / _TC) ** (-1 / 6) * (Pcm / _PC) ** (2 / 3)
+        return State(points, T, P, is_liquid, reduced, number_mean, points.x @ M**2 / number_mean, scale)
+
+    def viscosity(self, state: State, c: Values) -> Value:
+        exponent = c["mass_exponent"]
+        M = state.number_mean + c["mass_factor"] * (state.weight_mean**exponent - state.number_mean**exponent)
+        coupling = c["coupling"] * state.reduced_density**1.847
+        q = np.asarray((1 + coupling * M**0.5173) / (1 + coupling * _M**0.5173))
+        T, P = state.T / q, state.P / q
+        return state.scale * np.sqrt(M / _M) * q * hanley_methane(T, self._methane_g_per_cm3(T, P, state.is_liquid))

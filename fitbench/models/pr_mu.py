@@ -1,0 +1,148 @@
+"""The Peng-Robinson viscosity equation of Fan and Wang, with Khosharay's mixing rules. Works in µP and bar.
+
+The paper's equations are corrected as docs/misprints.md sets out.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fitbench.core.arrays import Array, Value
+from fitbench.core.cubic import largest_root
+from fitbench.core.errors import InputError, counted
+from fitbench.data.points import Points
+from fitbench.fluids.components import Component
+from fitbench.fluids.peng_robinson import PengRobinson
+from fitbench.models import states
+from fitbench.models.base import Coefficient, Model, Option, Values, polynomial, tabulated, weighted_sum
+
+_COMBINING: dict[str, Callable[[Value, Value], Value]] = {
+    "linear": lambda a, b: (a + b) / 2,
+    "geometric": lambda a, b: np.sqrt(a * b),
+    "rule1": lambda a, b: np.sqrt(a * b),
+    "rule2": lambda a, b: (np.cbrt(a) + np.cbrt(b)) ** 3 / 8,
+}
+_NO_GAS = "pr-mu covers liquids only, because the paper does not print its gas branch"
+
+
+class Pure(NamedTuple):
+    """One component's terms; beta and c0 have a value a point."""
+
+    mu_c: float
+    T_d: float
+    r_c: float
+    a: float
+    b: float
+    beta: Array
+    c0: Array
+    e3: float
+    e4: float
+    e5: float
+
+    def correction(self, mu: Value) -> Value:
+        u = mu / self.mu_c
+        return self.e3 * np.log(u) + self.e4 * (u - 1) + self.e5 * (1 / (u + 1.25) - 0.4444)
+
+
+def fan_wang_terms(component: Component, P: Array) -> Pure:
+    Tc, Pc, M, omega = component.Tc_K, component.Pc_bar, component.molar_mass, component.omega
+    mu_c, shifted_Tc, Pr = 7.7 * Tc ** (-1 / 6) * M**0.5 * Pc ** (2 / 3), 0.55 * Tc, P / Pc
+    r_c = mu_c * shifted_Tc / (0.3074 * Pc)
+    beta = (0.03192 - 3.3125e-4 * M * omega) * (1 - 1 / Pr) - 0.02715 / Pr * (1 / (Pr + 0.25) - 0.8) + 1 / Pr
+    c0 = 6.714 * (Pr - 1) - 127.8 * (1 / (Pr + 1) - 0.5)
+    e5 = 3337.201 + 717.955 * M * omega if omega < 0.3 else 17000.0
+    e3 = 216.643 + 0.231 * e5 if omega < 0.3 else 4130.636
+    e7 = polynomial((1.767, 18.384, -32.728, 80.299), omega)
+    a, b = 0.45724 * (r_c * Pc) ** 2 / shifted_Tc, 0.0778 * r_c * Pc / shifted_Tc
+    return Pure(mu_c, 0.45 * Tc, r_c, a, b, beta, c0, e3, e5 / (e7 + 1.25) ** 2 - e3 / e7, e5)
+
+
+class State(NamedTuple):
+    points: Points
+    P: Array
+    pure: list[Pure]
+    # 1 for a liquid, NaN for a gas.
+    liquid: Array
+
+
+class PrMu(Model):
+    """T - Td = beta r_c P/(mu - b) - a/(mu² + 2 mu b - b²), and eta = mu + c0 + c(mu). In a mixture k corrects the
+    cross term of Td, and l = l0 + l1 P + l2 P² (P in bar) that of beta."""
+
+    name = "pr-mu"
+    source = "Khosharay, Karimi and Khosharay 2016, Eqs. 1-34 and Table 1"
+    fluids = "liquid light alkanes and their mixtures; k and l are published for the pairs of n-C5, n-C8 and n-C10"
+    valid_range = "liquids only; published pairs 298-373 K, 0.1-25 MPa"
+    published_ranges = {"T": (297.75, 373.35), "P": (0.1, 24.63)}
+    liquids_only = True
+    options = {"mixing": Option("rule1", tuple(_COMBINING))}
+    coefficients = tuple(
+        Coefficient(name, unit, "pair", default=0.0)
+        for name, unit in (("k", ""), ("l0", ""), ("l1", "1/bar"), ("l2", "1/bar²"))
+    )
+
+    @property
+    def eos(self) -> str:
+        return "tpr"
+
+    @property
+    def mixture_eos(self) -> bool:
+        return False
+
+    def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
+        first, second = (component.name for component in components)
+        return tabulated(
+            "khosharay-2016.csv", coefficient.name, first=first, second=second, mixing=self.settings["mixing"]
+        )
+
+    def prepare(self, points: Points) -> State:
+        fluid = states.fluid_state(points, self.eos)
+        is_gas = PengRobinson(points.components, states.kij_matrix(points), shifted=True).is_gas(fluid.rho, points.x)
+        if is_gas.any() and not points.lenient:
+            raise InputError(
+                f"{_NO_GAS}; Peng-Robinson finds a gas at {counted(int(is_gas.sum()), 'point')}: {points.describe(is_gas)}. "
+                "If they are liquid, say `phase: liquid`."
+            )
+        P = 10 * fluid.P
+        return State(points, P, [fan_wang_terms(each, P) for each in points.components], np.where(is_gas, np.nan, 1.0))
+
+    def _mixed(
+        self, x: Array, values: Sequence[Value], interaction: Callable[[int, int], Value] | None = None
+    ) -> Value:
+        total: Any = sum(x[:, i] ** 2 * value for i, value in enumerate(values))
+        for i, j in combinations(range(len(values)), 2):
+            cross = 2 * x[:, i] * x[:, j] * _COMBINING[self.settings["mixing"]](values[i], values[j])
+            total = total + (cross * (1 - interaction(i, j)) if interaction else cross)
+        return total
+
+    def _uncorrected(self, state: State, c: Values) -> tuple[Value, Value]:
+        """The root of the cubic, and whether it is on the liquid branch."""
+        x, pure = state.points.x, state.pure
+
+        def l_ij(i: int, j: int) -> Value:
+            return polynomial([c.pair(name, i, j) for name in ("l0", "l1", "l2")], state.P)
+
+        a, b, r_c = (self._mixed(x, [getattr(each, name) for each in pure]) for name in ("a", "b", "r_c"))
+        T = state.points.T - self._mixed(x, [each.T_d for each in pure], lambda i, j: c.pair("k", i, j))
+        RP = self._mixed(x, [each.beta for each in pure], l_ij) * (r_c * state.P)
+        A, B = a * T / RP**2, b * T / RP
+        mu = largest_root(B - 1, A - 3 * B**2 - 2 * B, B**3 + B**2 - A * B) * RP / T
+        return mu, (T > 0) & (mu >= x @ [each.mu_c for each in pure])
+
+    def viscosity(self, state: State, c: Values) -> Value:
+        x = state.points.x
+        mu, on_branch = self._uncorrected(state, c)
+        corrections = [each.correction(mu) for each in state.pure]
+        correction = self._mixed(x, corrections) if self.settings["mixing"] == "rule2" else weighted_sum(x, corrections)
+        total = mu + weighted_sum(x, [each.c0 for each in state.pure]) + correction
+        return total * np.where(on_branch, 0.1 * state.liquid, np.nan)
+
+    def cautions(self, state: State, c: Values) -> list[str]:
+        off_branch = ~self._uncorrected(state, c)[1]
+        if not off_branch.any():
+            return []
+        return [
+            f"{_NO_GAS}; its root is below the critical viscosity, or T below Td, at {state.points.describe(off_branch)}"
+        ]

@@ -1,0 +1,167 @@
+"""Density, pressure and residual entropy of points: computed once, and shared between models."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from fitbench.core.arrays import Array
+from fitbench.core.errors import InputError, counted
+from fitbench.data.points import Points
+from fitbench.fluids.pc_saft import PcSaft
+from fitbench.fluids.peng_robinson import PengRobinson
+from fitbench.fluids.reference import ReferenceFluid
+from fitbench.fluids.state import GAS, LIQUID, STABLE, EquationOfState, FluidState
+from fitbench.models.base import Option
+
+# For models that take a density: `reference` is the data's own, or else CoolProp's.
+ANY_DENSITY = Option("reference", ("reference", "pc-saft", "tpr", "pr"))
+# Stands for zero in MPa or mol/L, where the equations divide by the density.
+_NEARLY_VACUUM = 1e-12
+_MOST_STABILITY_TESTS = 5_000
+
+
+def kij_matrix(points: Points) -> Array:
+    matrix = np.zeros((len(points.components),) * 2)
+    for (i, first), (j, second) in combinations(enumerate(points.components), 2):
+        matrix[i, j] = matrix[j, i] = points.kij.get((first.name, second.name), 0.0)
+    return matrix
+
+
+def equation_of_state(points: Points, eos: str) -> EquationOfState:
+    if eos == "pc-saft":
+        return PcSaft(points.components, kij_matrix(points))
+    return PengRobinson(points.components, kij_matrix(points), shifted=eos == "tpr")
+
+
+def _once(compute: Callable[[Points, str], Array], points: Points, eos: str) -> Array:
+    """`compute` gives an array whose last axis runs over the points."""
+    if points.parts:
+        return np.concatenate([_once(compute, part, eos) for part in points.parts], axis=-1)
+    key = (compute.__name__, eos, kij_matrix(points).tobytes())
+    if key not in points.cache:
+        with np.errstate(all="ignore"):
+            points.cache[key] = compute(points, eos)
+    return points.cache[key]
+
+
+def require_solved(points: Points, values: Array, what: str) -> Array:
+    unsolved = ~np.isfinite(values)
+    if unsolved.any() and not points.lenient:
+        raise InputError(
+            f"{what} for {counted(int(unsolved.sum()), 'point')}: {points.describe(unsolved)}. "
+            'Check the values and units, name the `phase`, or leave rows out with `where: "row != N"`.'
+        )
+    return values
+
+
+def _pure_fluids(points: Points, wanted: Array) -> Any:
+    """CoolProp's equation and the rows, for each pure fluid among the `wanted` rows."""
+    for index, component in enumerate(points.components):
+        if (rows := wanted & (points.x[:, index] == 1)).any():
+            yield ReferenceFluid(component), rows
+
+
+def _eos_state(points: Points, eos: str) -> Array:
+    equation, P, phase = equation_of_state(points, eos), points.P.copy(), points.phase.copy()
+    # Coefficients were fitted with the equation's own density at the true pressure, so find that where we can.
+    has_reference = points.x[:, [bool(component.coolprop) for component in points.components]].max(axis=1, initial=0)
+    for fluid, rows in _pure_fluids(points, np.isnan(P) & (has_reference == 1)):
+        P[rows] = fluid.pressure(points.T[rows], points.rho[rows])
+        phase[rows] = np.where(points.rho[rows] > fluid.rho_critical, LIQUID, GAS)
+    state, by_pressure, by_density = np.full((4, len(points)), np.nan), P >= 0, np.isnan(P)
+    if by_pressure.any():
+        T, x = points.T[by_pressure], points.x[by_pressure]
+        state[:, by_pressure] = equation.at_pressure(
+            T, np.maximum(P[by_pressure], _NEARLY_VACUUM), x, phase[by_pressure]
+        )
+    if by_density.any():
+        rho = np.maximum(points.rho[by_density], _NEARLY_VACUUM)
+        state[:, by_density] = equation.at_density(points.T[by_density], rho, points.x[by_density])
+    return np.where(state[0] > 0, state, np.nan)
+
+
+def fluid_state(points: Points, eos: str) -> FluidState:
+    state = FluidState(*_once(_eos_state, points, eos))
+    require_solved(points, state.rho, f"the equation of state {eos} has no solution")
+    return state
+
+
+def _require_pure(points: Points, needed: Array, quantity: str) -> None:
+    mixed = needed & (points.x.max(axis=1) < 1)
+    if mixed.any():
+        raise InputError(
+            f"a mixture needs its {quantity} in the data, or an `eos` such as pc-saft: {points.describe(mixed)}"
+        )
+
+
+def _reference_density(points: Points, eos: str) -> Array:
+    rho = points.rho.copy()
+    _require_pure(points, np.isnan(rho), "density")
+    for fluid, rows in _pure_fluids(points, np.isnan(rho)):
+        rho[rows] = fluid.density(points.T[rows], points.P[rows], points.phase[rows])
+        if (beyond := rows & (fluid.P_max < points.P)).any():
+            points.cache.setdefault("extrapolated", []).append(
+                f"CoolProp's density is extrapolated past its limit of {fluid.P_max:g} MPa: {points.describe(beyond)}"
+            )
+    return rho
+
+
+def density(points: Points, eos: str) -> Array:
+    """In mol/L. An equation of state gives it wherever there is a pressure."""
+    if eos == "reference":
+        return require_solved(points, _once(_reference_density, points, eos), "CoolProp finds no density")
+    if np.isnan(points.P).all():
+        return points.rho
+    return np.where(np.isnan(points.P), points.rho, fluid_state(points, eos).rho)
+
+
+def _reference_pressure(points: Points, eos: str) -> Array:
+    P = points.P.copy()
+    _require_pure(points, np.isnan(P), "pressure")
+    for fluid, rows in _pure_fluids(points, np.isnan(P)):
+        P[rows] = fluid.pressure(points.T[rows], points.rho[rows])
+    return P
+
+
+def pressure(points: Points, eos: str) -> Array:
+    """In MPa: the data's, or else computed from their density."""
+    if not np.isnan(points.P).any():
+        return points.P
+    if eos == "reference":
+        return require_solved(points, _once(_reference_pressure, points, eos), "CoolProp finds no pressure")
+    return fluid_state(points, eos).P
+
+
+def _two_phase(points: Points, eos: str) -> Array:
+    """1 where a mixture splits, 0 where it does not, -1 where it was not tested."""
+    flags = np.zeros(len(points), dtype=np.int8)
+    rows = np.flatnonzero((points.x.max(axis=1) < 1) & (points.P > 0))
+    flags[rows] = -1
+    rows = rows[:: -(-len(rows) // _MOST_STABILITY_TESTS) or 1]
+    if len(rows):
+        flags[rows] = equation_of_state(points, eos).splits(points.T[rows], points.P[rows], points.x[rows])
+    return flags
+
+
+def two_phase(points: Points, eos: str) -> Array:
+    """Where a mixture would split; by Peng-Robinson unless the model uses PC-SAFT."""
+    return _once(_two_phase, points, "pc-saft" if eos == "pc-saft" else "pr")
+
+
+def state_warnings(points: Points, eos: str) -> list[str]:
+    parts = points.parts or (points,)
+    warnings = [text for part in parts for text in part.cache.get("extrapolated", ()) if eos == "reference"]
+    if len(points.components) > 1:
+        flags = two_phase(points, eos)
+        if (split := flags == 1).any():
+            named = " (the data name their phase)" if (points.phase[split] != STABLE).all() else ""
+            warnings.append(
+                f"{counted(int(split.sum()), 'point')} in the two-phase region of "
+                f"{'PC-SAFT' if eos == 'pc-saft' else 'Peng-Robinson'}, treated as one phase{named}: "
+                f"{points.describe(split)}"
+            )
+        if (untested := int((flags < 0).sum())) > 0:
+            warnings.append(f"the two-phase test sampled the mixture points evenly and left out {untested:,}")
+    return warnings

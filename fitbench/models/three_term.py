@@ -1,0 +1,85 @@
+"""The three-term correlation: dilute gas, initial density dependence, and a dense-fluid polynomial."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from scipy.constants import Avogadro
+
+from fitbench.core.arrays import Array, Value
+from fitbench.data.points import Points
+from fitbench.fluids.components import Component
+from fitbench.models import dilute_gas, states
+from fitbench.models.base import Coefficient, Model, Option, Values, polynomial, tabulated, weighted_sum
+
+_QUARTER_POWERS = (-19.572881, 219.73999, -1015.3226, 2471.0125, -3375.1717, 2491.6597, -787.26086)
+
+
+def rainwater_friend(t: Value) -> Value:
+    """The reduced second viscosity virial coefficient at t = kT/ε (Vogel, Küchenmeister, Bich and Laesecke 1998).
+
+    >>> round(float(rainwater_friend(2.0)), 6)
+    0.708595
+    """
+    return polynomial(_QUARTER_POWERS, t**-0.25) + 14.085455 * t**-2.5 - 0.34664158 * t**-5.5
+
+
+class State(NamedTuple):
+    points: Points
+    rho: Array
+    delta: Array
+    tau: Array
+
+
+class ThreeTerm(Model):
+    """eta = eta_0(T) (1 + B(T) rho) + Σ e_i_j delta^i tau^j, with delta = rho vc, tau = Tc/T, i = 2..density_order
+    and j = 0..temperature_order. The e start at zero, so the model must be fitted before it is used on a dense
+    fluid; sigma and epsilon_k start at Najafi's values."""
+
+    name = "three-term"
+    source = "the form of Yang and Zhu's Eq. 1; B from Vogel et al., J. Phys. Chem. Ref. Data 27 (1998) 947"
+    fluids = "pure fluids"
+    valid_range = "that of the data it is fitted to"
+    handles_mixtures = False
+    options = {
+        "eos": states.ANY_DENSITY,
+        "density_order": Option(6, range(2, 13)),
+        "temperature_order": Option(2, range(7)),
+    }
+
+    def __init__(self, **given: Any) -> None:
+        super().__init__(**given)
+        columns = range(self.settings["temperature_order"] + 1)
+        self.dense = [[f"e_{i}_{j}" for j in columns] for i in range(2, self.settings["density_order"] + 1)]
+        self.coefficients = (
+            Coefficient("sigma", "nm", "component"),
+            Coefficient("epsilon_k", "K", "component"),
+            *(Coefficient(name, "µPa s", "component", default=0.0) for row in self.dense for name in row),
+        )
+
+    def default(self, coefficient: Coefficient, components: Sequence[Component], points: Points) -> float | None:
+        if coefficient.default is not None:
+            return coefficient.default
+        return tabulated("najafi-2000.csv", coefficient.name, component=components[0].name)
+
+    def prepare(self, points: Points) -> State:
+        rho = states.density(points, self.eos)
+        return State(points, rho, rho * points.mean("vc_cm3_per_mol") / 1e3, points.mean("Tc_K") / points.T)
+
+    def viscosity(self, state: State, c: Values) -> Value:
+        points = state.points
+
+        def own(name: str) -> Value:
+            return weighted_sum(points.x, c.each(name))
+
+        sigma, t = own("sigma"), points.T / own("epsilon_k")
+        collision = dilute_gas.neufeld_collision_integral(t)
+        dilute = dilute_gas.chapman_enskog(points.T, points.mean("molar_mass"), sigma, collision)
+        rows = [polynomial([own(name) for name in row], state.tau) for row in self.dense]
+        virial = sigma**3 * (Avogadro * 1e-24 * state.rho) * rainwater_friend(t)
+        return dilute * (1 + virial) + state.delta**2 * polynomial(rows, state.delta)
+
+    def cautions(self, state: State, c: Values) -> list[str]:
+        unfitted = not any(value for row in self.dense for name in row for value in c.each(name))
+        return (
+            ["three-term has no published dense-fluid term: fit it first"] if unfitted and state.rho.max() > 2 else []
+        )

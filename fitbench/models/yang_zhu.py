@@ -1,0 +1,65 @@
+"""Yang and Zhu's methane model."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fitbench.core.arrays import Array, Value
+from fitbench.core.errors import listing
+from fitbench.data.points import Needs, Points
+from fitbench.models import states
+from fitbench.models.base import Coefficient, Model, Values, tabulated
+
+_UNITS = {"K": "µPa s/K^0.5", "u_m0": "K", "T_m": "K", "lambda": "", "T_xi": "K", "rho_ref": "mol/L"}
+_UNITS |= {"phi_sigma": "K", "T_sigma": "K", "beta_3": "", "alpha_3": ""}
+
+
+def yang_zhu(T: Value, rho: Value, c: Values | Mapping[str, float]) -> Value:
+    """Eqs. 3-5: viscosity in µPa s from T in K and rho in mol/L.
+
+    >>> round(float(yang_zhu(300, 10, {each.name: each.published for each in YangZhu.coefficients})), 4)
+    19.2593
+    """
+    reduced = rho / c["rho_ref"]
+    xi = c["lambda"] + c["T_xi"] ** 1.5 * T**-1.5
+    pair_potential = c["phi_sigma"] * (1 + c["T_sigma"] / T) * (reduced ** c["beta_3"] - reduced ** c["alpha_3"])
+    field = pair_potential + c["u_m0"] * (1 + c["T_m"] / T)
+    return c["K"] * np.sqrt(T) * (1 + xi * reduced) ** (2 / 3) * np.exp(field / T)
+
+
+class State(NamedTuple):
+    T: Array
+    rho: Array
+    other_fluids: list[str]
+
+
+class YangZhu(Model):
+    """eta = K sqrt(T) (1 + xi r)^(2/3) exp(u/T), with r = rho/rho_ref, xi = lambda + (T_xi/T)^1.5 and
+    u = phi_sigma (1 + T_sigma/T) (r^beta_3 - r^alpha_3) + u_m0 (1 + T_m/T)."""
+
+    name = "yang-zhu"
+    source = "Yang and Zhu 2021, Eqs. 3-5"
+    fluids = "methane"
+    valid_range = "100-523 K, 0.047-1000 MPa"
+    published_ranges = {"T": (100, 523.15), "P": (0.047, 1000)}
+    handles_mixtures = False
+    needs = Needs(default_fluid="methane")
+    coefficients = tuple(
+        Coefficient(key, unit, published=tabulated("yang-zhu-2021.csv", key, component="methane"))
+        for key, unit in _UNITS.items()
+    )
+
+    def prepare(self, points: Points) -> State:
+        others = [component.name for component in points.components if component.name != "methane"]
+        return State(points.T, states.density(points, "reference"), others)
+
+    def viscosity(self, state: State, c: Values) -> Value:
+        return yang_zhu(state.T, state.rho, c)
+
+    def cautions(self, state: State, c: Values) -> list[str]:
+        if not state.other_fluids:
+            return []
+        return [
+            f"the published yang-zhu coefficients are for methane, but the points include {listing(state.other_fluids)}"
+        ]
