@@ -1,0 +1,1 @@
+"""Problem, solver, multistart, uncertainty, validation and parallel runs."""

@@ -1,0 +1,218 @@
+"""Laying a finished fit out as the sections of result.json and the per-point table."""
+
+from typing import Any
+
+import numpy as np
+
+from fitbench.core.arrays import Array
+from fitbench.core.errors import InputError
+from fitbench.data.extraction import ALIASES
+from fitbench.data.points import PLAIN_HEADERS, Dataset
+from fitbench.fitting import statistics
+from fitbench.fitting.coefficients import Entry
+from fitbench.fitting.covariance import Covariance
+from fitbench.fitting.objective import Objective
+from fitbench.fitting.problem import Problem
+from fitbench.fitting.program import compile_program
+from fitbench.models.base import Model
+
+_OWN_COLUMNS = ("dataset", "kind", "held_out", "row", "observed", "calculated", "deviation_percent")
+
+
+def model_record(model: Model, datasets: list[Dataset]) -> dict[str, Any]:
+    inputs = [names[0] for names in model.needs.required]
+    return {
+        "name": model.name or type(model).__name__,
+        "label": model.label or type(model).__name__,
+        "source": model.source,
+        "target": model.target_label,
+        "unit": model.target_unit,
+        "inputs": None if model.needs.physical else inputs,
+        "converted": [name for name in inputs if name in datasets[0].converted],
+    }
+
+
+def point_columns(problem: Problem, calculated: Array, density: Array) -> dict[str, Array]:
+    points, datasets, needs = problem.points, problem.study.datasets, problem.model.needs
+    columns = {
+        key: problem.spread(np.array([getattr(dataset, field) for dataset in datasets], dtype=kind), True)
+        for key, field, kind in (("dataset", "name", object), ("kind", "kind", object), ("held_out", "held_out", bool))
+    }
+    columns["row"] = points.rows
+    if needs.physical:
+        columns |= {PLAIN_HEADERS[name]: points[name] for name in ("T", "P", "rho") if name in points.columns}
+        if needs.target != ("rho",) and not np.array_equal(density, points.rho, equal_nan=True):
+            columns["model_rho_mol_per_L"] = density
+        columns |= {f"x_{component.name}": x for component, x in zip(points.components, points.x.T, strict=True)}
+        if points.phase.any():
+            columns["phase"] = np.array(["", "liquid", "gas"], dtype=object)[points.phase]
+    else:
+        # A formula's T may have no unit, so its columns keep the names that the formula gives them.
+        inputs = [names[0] for names in needs.required]
+        columns |= {(f"input_{name}" if name in _OWN_COLUMNS else name): points[name] for name in inputs}
+        used = {ALIASES.get(name) for name in inputs}
+        columns |= {
+            PLAIN_HEADERS[name]: points[name] for name in ("T", "P") if name in points.columns and name not in used
+        }
+    columns |= {"observed": problem.observed, "calculated": calculated}
+    columns["deviation_percent"] = statistics.deviations_percent(calculated, problem.observed)
+    if len(problem.start):
+        columns["start_deviation_percent"] = statistics.deviations_percent(problem.at_start, problem.observed)
+    return columns
+
+
+def fitted_ranges(problem: Problem, columns: dict[str, Array]) -> dict[str, list[float]]:
+    """By the names that the model gives its inputs."""
+    points, needs = problem.points, problem.model.needs
+    values = {name: points[name] for names in needs.required for name in names if name in points.columns}
+    if "model_rho_mol_per_L" in columns:
+        values["rho"] = columns["model_rho_mol_per_L"]
+    values |= {f"x_{component.name}": x for component, x in zip(points.components, points.x.T, strict=True)}
+    fitted = {name: column[problem.is_fitted & np.isfinite(column)] for name, column in values.items()}
+    return {name: [column.min(), column.max()] for name, column in fitted.items() if len(column)}
+
+
+def _origin(entry: Entry) -> str:
+    if entry.free or entry.tie:
+        return "fit" if entry.free else "tie"
+    return "config" if entry.given else "default" if entry.published is None else "published"
+
+
+def coefficient_records(
+    problem: Problem, objective: Objective, x: Array, residuals: Array, covariance: Covariance
+) -> dict[str, dict[str, Any]]:
+    table = problem.coefficients
+    values, names = table.values(x), [entry.name for entry in table.free]
+    errors = dict(zip(names, covariance.stderr, strict=True))
+    resolution = dict(zip(names, statistics.printing_resolution(objective, x, residuals, covariance), strict=True))
+    for entry in table.moved_by_fit()[len(names) :]:
+        program = compile_program(
+            lambda free, name=entry.name: table.values(free)[name], x, np.array([values[entry.name]])
+        )  # type: ignore[misc]
+        with np.errstate(all="ignore"):
+            errors[entry.name] = np.sqrt(
+                propagated_variance(covariance_record(names, covariance), program.jacobian(x))
+            )[0]
+    records = {}
+    for name, entry in table.entries.items():
+        if entry.listed:
+            extras = {
+                "start": entry.value if entry.free else None,
+                "resolution": resolution.get(name),
+                "min": entry.lower if np.isfinite(entry.lower) else None,
+                "max": entry.upper if np.isfinite(entry.upper) else None,
+                "expr": entry.tie.text if entry.tie else None,
+                "prior": dict(zip(("mean", "sigma"), entry.prior, strict=True)) if entry.prior and entry.free else None,
+            }
+            records[name] = {
+                "value": float(values[name]),
+                "stderr": errors.get(name),
+                "free": entry.free,
+                "published": entry.published,
+                "origin": _origin(entry),
+                "unit": entry.coefficient.unit,
+                **{key: value for key, value in extras.items() if value is not None},
+            }
+    return records
+
+
+def covariance_record(names: list[str], covariance: Covariance) -> dict[str, Any]:
+    unseen = np.vstack([covariance.null_directions / covariance.norms, np.eye(len(names))[covariance.no_effect]])
+    return {
+        "names": names,
+        "method": covariance.method,
+        "degrees_of_freedom": covariance.degrees_of_freedom,
+        "matrix": covariance.matrix,
+        "correlation": covariance.correlation,
+        "undetermined_directions": unseen,
+    }
+
+
+def propagated_variance(covariance: dict[str, Any], jacobian: Array) -> Array:
+    """Of each column's quantity; NaN where it depends on something that the data do not fix."""
+    count = len(covariance["names"])
+    matrix = np.array(covariance["matrix"], dtype=float).reshape(count, count)
+    unseen = np.array(covariance["undetermined_directions"], dtype=float).reshape(-1, count)
+    variance = np.maximum(np.einsum("ij,ij->j", matrix @ jacobian, jacobian), 0)
+    # Rounding leaves crumbs of the other coefficients in a direction, hence the size of all that could cancel.
+    depends = (
+        np.abs(unseen @ jacobian) > 1e-5 * (np.abs(unseen) @ np.abs(jacobian)) + 1e-9 * _reach(matrix, unseen, variance)
+    ).any(axis=0)
+    return np.where(depends, np.nan, variance)
+
+
+def _reach(matrix: Array, unseen: Array, variance: Array) -> Array:
+    """The change that each direction would make in each quantity if it were not orthogonal to it."""
+    errors = np.sqrt(np.abs(np.diag(matrix)))
+    lengths = np.linalg.norm(unseen / np.where(errors > 0, errors, np.inf), axis=1)
+    return np.nan_to_num(np.outer(lengths, np.sqrt(variance)))
+
+
+def _published_values(problem: Problem) -> Array:
+    """The model with its published coefficients; NaN unless all that the fit moves have one."""
+    table = problem.coefficients
+    start = table.values(problem.start)
+    published = {
+        name: np.float64(entry.published) for name, entry in table.entries.items() if entry.published is not None
+    }
+    own = {coefficient.name for coefficient in problem.model.coefficients}
+    moved = [
+        entry
+        for entry in table.entries.values()
+        if entry.coefficient.name in own and (entry.free or entry.given or entry.tie)
+    ]
+    if not published or any(entry.published is None for entry in moved):
+        return np.full(len(problem.points), np.nan)
+    if start | published == start:
+        return problem.at_start
+    try:
+        return problem.everywhere.predict(start | published)
+    except InputError:
+        return np.full(len(problem.points), np.nan)
+
+
+def statistics_records(problem: Problem, calculated: Array, objective: Objective, residuals: Array) -> dict[str, Any]:
+    observed, fitted, is_fit = problem.observed, problem.is_fitted, bool(len(problem.start))
+    overall = statistics.summarise(calculated[fitted], observed[fitted])
+    if is_fit:
+        overall |= statistics.information_criteria(residuals, objective.weights, len(problem.start))
+    published = _published_values(problem)
+    datasets, end = [], 0
+    for dataset in problem.study.datasets:
+        rows = slice(end, end := end + len(dataset.points))
+        datasets.append(
+            {
+                "name": dataset.name,
+                "kind": dataset.kind,
+                **statistics.summarise(calculated[rows], observed[rows]),
+                "published_aad_percent": statistics.summarise(published[rows], observed[rows])["aad_percent"],
+                "weight": dataset.weight,
+                "held_out": dataset.held_out,
+                "citation": dataset.citation,
+                "sha256": dataset.checksum,
+            }
+        )
+    return {
+        "statistics": overall,
+        "start_statistics": statistics.summarise(problem.at_start[fitted], observed[fitted]),
+        "published_statistics": statistics.summarise(published[fitted], observed[fitted]),
+        "held_out_statistics": None if fitted.all() else statistics.summarise(calculated[~fitted], observed[~fitted]),
+        "datasets": datasets,
+    }
+
+
+def unusual_point_records(
+    problem: Problem, objective: Objective, residuals: Array, covariance: Covariance, columns: dict[str, Array]
+) -> dict[str, Any]:
+    found = statistics.unusual_points(objective, residuals, covariance) if len(problem.start) else {}
+    positions = np.flatnonzero(problem.is_fitted)
+    records = {}
+    for name in ("outliers", "influential"):
+        count, worst, scores = found.get(name, (0, [], []))
+        listed = [
+            {key: columns[key][positions[i]] for key in ("dataset", "kind", "row", "deviation_percent")}
+            | {"score": score}
+            for i, score in zip(worst, scores, strict=True)
+        ]
+        records[name] = {"count": count, "worst": listed}
+    return records
