@@ -1,0 +1,65 @@
+"""A workbench for regressing the coefficients of fluid viscosity models.
+
+The names in `__all__` are the public interface, and docs/python.md describes them. The subpackages are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fitbench.core.errors import InputError
+from fitbench.core.version import __version__
+
+if TYPE_CHECKING:
+    from fitbench.data.download import fetch
+    from fitbench.fitting.comparison import Comparison
+    from fitbench.fitting.result import FitResult, load_result
+    from fitbench.models.base import Coefficient, Model, Option
+    from fitbench.models.mixing import register_mixing_rule
+    from fitbench.workflows.inspection import check_dataset, describe_dataset, list_datasets, list_models
+    from fitbench.workflows.runs import compare, fit, predict, reproduce
+    from fitbench.workflows.starter import init
+
+__all__ = [
+    "Coefficient",
+    "Comparison",
+    "FitResult",
+    "InputError",
+    "Model",
+    "Option",
+    "__version__",
+    "check_dataset",
+    "compare",
+    "describe_dataset",
+    "fetch",
+    "fit",
+    "init",
+    "list_datasets",
+    "list_models",
+    "load_result",
+    "predict",
+    "register_mixing_rule",
+    "reproduce",
+]
+
+# Imported on first use, so that `fitbench --help` and worker processes start quickly.
+_HOMES = {
+    "data.download": ("fetch",),
+    "fitting.comparison": ("Comparison",),
+    "fitting.result": ("FitResult", "load_result"),
+    "models.base": ("Coefficient", "Model", "Option"),
+    "models.mixing": ("register_mixing_rule",),
+    "workflows.inspection": ("check_dataset", "describe_dataset", "list_datasets", "list_models"),
+    "workflows.runs": ("compare", "fit", "predict", "reproduce"),
+    "workflows.starter": ("init",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"fitbench.{home}"), name)
+        raise AttributeError(f"module 'fitbench' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return __all__

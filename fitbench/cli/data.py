@@ -1,0 +1,108 @@
+"""data list, show, check and fetch."""
+
+from typing import Annotated, Any
+
+import typer
+
+import fitbench
+from fitbench.cli import options
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="List, show, check and fetch datasets.")
+
+
+def _span(ends: list[float]) -> str:
+    return "-".join(dict.fromkeys(f"{end:g}" for end in ends))
+
+
+def _kind(entry: dict[str, Any]) -> str:
+    return entry["kind"] or ("not fetched" if entry["repository"] else "unavailable")
+
+
+@app.command("list")
+def list_(
+    text: Annotated[
+        str, typer.Argument(help="Only those whose name, paper or fluid holds this.", show_default=False)
+    ] = "",
+) -> None:
+    """List the catalogue, with the kind of data that each name gives on this machine."""
+    from fitbench.cli.terminal import say, show
+    from fitbench.report.formats import Table, number
+
+    entries = [
+        each
+        for each in fitbench.list_datasets()
+        if text.casefold() in " ".join([each["name"], each["paper"], *each["fluids"]])
+    ]
+    rows = [
+        [
+            each["name"], _kind(each), " + ".join(each["fluids"]) if 0 < len(each["fluids"]) <= 3 else "natural gas",
+            number(each["count"], "d"), _span(each["T_K"]), _span(each["P_MPa"]), each["paper"],
+        ]
+        for each in entries
+    ]  # fmt: skip
+    note = "Counts and ranges are those stated for the source. Reference and synthetic data are computed stand-ins."
+    show(Table("", ["name", "kind", "fluid", "points", "T/K", "P/MPa", "paper"], rows, note))
+    if not rows:
+        say(f"No dataset matches '{text}'.")
+
+
+@app.command()
+def show(name: str) -> None:
+    """Show one catalogue entry."""
+    from fitbench.cli.terminal import say
+
+    entry = fitbench.describe_dataset(name)
+    fields = {
+        "kind here": _kind(entry),
+        **{key: entry[key] for key in ("citation", "doi", "quantity", "method")},
+        "fluids": ", ".join(entry["fluids"]),
+        "uncertainty": entry["uncertainty_percent"] and f"{entry['uncertainty_percent']:g} %",
+        "points stated": entry["count"],
+        **{
+            label: _span(entry[key])
+            for label, key in (("T/K", "T_K"), ("P/MPa", "P_MPa"), ("rho/(mol/L)", "rho_mol_per_L"))
+        },
+        "used by": entry["paper"],
+        "compiled in": entry["repository"]
+        and f"{entry['repository']} (second-hand, not checked against the printed tables)",
+        "note": entry["note"],
+        "to get the data": entry["advice"],
+    }
+    say(name, *(f"  {key}: {value}" for key, value in fields.items() if value))
+
+
+@app.command()
+def check(
+    dataset: Annotated[str, typer.Argument(help="A file, a catalogue name or a fetched DOI.", show_default=False)],
+    fluid: options.Fluid = None,
+    units: options.Units = None,
+    column: options.Columns = None,
+    phase: options.Phase = None,
+    sheet: options.Sheet = None,
+    system: options.System = None,
+    decimal: options.Decimal = None,
+    separator: options.Separator = None,
+) -> None:
+    """Show a dataset's ranges, and look for duplicates, doubtful phases, outliers and unit slips."""
+    from fitbench.cli.terminal import say
+
+    given = options.dataset_options(
+        fluid, units, column, phase=phase, sheet=sheet, system=system, decimal=decimal, separator=separator
+    )
+    found = fitbench.check_dataset(dataset, **given)
+    say(f"{found['name']} ({found['kind']}): {found['n']} points", *filter(None, [found["citation"]]))
+    say(*(f"  {name}: {low:.6g} to {high:.6g}" for name, (low, high) in found["ranges"].items()))
+    say(*[f"warning: {finding}" for finding in found["findings"]] or ["No faults found."])
+
+
+@app.command()
+def fetch(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(help="Catalogue names or DOIs. Default: all that can be downloaded.", show_default=False),
+    ] = None,
+) -> None:
+    """Download measured data, or a ThermoML file by DOI."""
+    from fitbench.cli.terminal import say
+
+    say(*map(str, fitbench.fetch(names or ())))

@@ -1,0 +1,85 @@
+"""Options that several commands share, and turning their text into values."""
+
+import re
+from typing import Annotated, Any
+
+import typer
+
+from fitbench.core import limits
+from fitbench.core.errors import InputError
+
+Fluid = Annotated[
+    str | None,
+    typer.Option(help="A name; names in order (a,b); or mole fractions (methane=0.9,ethane=0.1).", show_default=False),
+]
+Units = Annotated[
+    list[str] | None, typer.Option("--units", metavar="COLUMN=UNIT", help="For a header that gives none. Repeatable.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="QUANTITY=HEADER", help="For a header that is not recognised. Repeatable."),
+]
+Sheet = Annotated[str | None, typer.Option(help="Which sheet of a workbook.")]
+System = Annotated[int | None, typer.Option(help="Which system of a ThermoML file.")]
+Phase = Annotated[str | None, typer.Option(help="liquid or gas. Default: the stable phase.")]
+Decimal = Annotated[str | None, typer.Option(help="The decimal mark, where the file is ambiguous.")]
+Separator = Annotated[str | None, typer.Option(help="One of , ; | tab space, where the file is ambiguous.")]
+
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+
+
+def pairs(items: list[str] | None) -> dict[str, str]:
+    found = {}
+    for item in items or ():
+        for part in re.split(r",(?=[^,=]+=)", item):
+            key, equals, value = part.partition("=")
+            if not equals:
+                raise InputError(f"'{part}' should have the form NAME=VALUE")
+            found[key.strip()] = value.strip()
+    return found
+
+
+def dataset_options(
+    fluid: str | None, units: list[str] | None, columns: list[str] | None, **others: Any
+) -> dict[str, Any]:
+    """The keys of a dataset in a config, for those options that were given."""
+    named: Any = fluid
+    if fluid and "=" in fluid:
+        try:
+            named = {name: float(fraction) for name, fraction in pairs([fluid]).items()}
+        except ValueError:
+            raise InputError(f"--fluid '{fluid}' should look like methane=0.9,ethane=0.1") from None
+    elif fluid and re.search(r",(?!\d)", fluid):
+        named = [name.strip() for name in re.split(r",(?!\d)", fluid)]
+    options = {"fluid": named, "units": pairs(units), "columns": pairs(columns), **others}
+    return {key: value for key, value in options.items() if value not in (None, {})}
+
+
+def series(name: str, text: str) -> Any:
+    """One value, a list, or FIRST:LAST:COUNT; for T, P and rho with an optional unit.
+
+    >>> series("P", "10:30:3 bar").tolist()
+    [1.0, 2.0, 3.0]
+    """
+    import numpy as np
+
+    from fitbench.data.units import QUANTITY_NAMES, conversion
+
+    match = re.fullmatch(
+        rf"\s*(?:({_NUMBER}):({_NUMBER}):(\d{{1,12}})|({_NUMBER}(?:\s*,\s*{_NUMBER})*))\s*([^\d:,.].*)?", text
+    )
+    if match is None or (match[5] and name not in QUANTITY_NAMES) or not 0 < int(match[3] or 1) <= limits.ROWS:
+        raise InputError(
+            f"cannot read {name} = '{text}'. Write 300, or 300,320,350, or FIRST:LAST:COUNT such as 300:400:11."
+        )
+    values = (
+        np.linspace(float(match[1]), float(match[2]), int(match[3]))
+        if match[3]
+        else np.array(match[4].split(","), dtype=float)
+    )
+    if not match[5]:
+        return values
+    convert = conversion(name, match[5].strip())
+    if convert.by_mass:
+        raise InputError("give --rho as a molar density, or put mass densities in a file")
+    return convert(values)

@@ -1,0 +1,93 @@
+"""fit, compare and reproduce."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fitbench
+
+Config = Annotated[
+    Path, typer.Argument(help="A YAML config, or the name of a shipped one (see `examples`).", show_default=False)
+]
+Out = Annotated[Path | None, typer.Option(help="The output folder. Default: runs/NAME.", show_default=False)]
+Jobs = Annotated[
+    int | None, typer.Option(help="The most worker processes to use. Default: every core.", show_default=False)
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the tasks on this Dask scheduler.")]
+Report = Annotated[bool, typer.Option("--report/--no-report", help="--no-report leaves out the plots and report.html.")]
+
+
+def _finish(out: Path, report: bool) -> None:
+    from fitbench.cli.terminal import say
+
+    say("", f"Written to {out}" + (f"; open {out / 'report.html'}" if report else ""))
+
+
+def fit(config: Config, out: Out = None, jobs: Jobs = None, scheduler: Scheduler = None, report: Report = True) -> None:
+    """Fit a model to data, and write tables, plots and a report."""
+    from fitbench.cli.terminal import say, show, warn
+    from fitbench.report import fit_tables
+
+    out = out or Path("runs", config.stem)
+    record = fitbench.fit(config, out, jobs=jobs, scheduler=scheduler, report=report).to_dict()
+    say(record["title"], *record["summary"])
+    show(fit_tables.coefficient_table(record), fit_tables.statistics_table(record))
+    show(
+        fit_tables.interval_table(record) if len(record["uncertainty"]) > 2 else None,
+        fit_tables.validation_table(record),
+    )
+    warn(record["warnings"])
+    _finish(out, report)
+    raise typer.Exit(0 if record["converged"] else 1)
+
+
+def compare(
+    config: Config, out: Out = None, jobs: Jobs = None, scheduler: Scheduler = None, report: Report = True
+) -> None:
+    """Rank models and mixing rules on the same data."""
+    from fitbench.cli.terminal import say, show, warn
+    from fitbench.report.comparison_report import lead, ranking_table
+
+    out = out or Path("runs", config.stem)
+    record = fitbench.compare(config, out, jobs=jobs, scheduler=scheduler, report=report).to_dict()
+    say(record["title"], *lead(record))
+    show(ranking_table(record))
+    warn(record["warnings"])
+    warn(
+        f"{row['model']} on {name}: {cell['error']}"
+        for row in record["ranking"]
+        for name, cell in row["cells"].items()
+        if "error" in cell
+    )
+    _finish(out, report)
+
+
+def reproduce(
+    paper: Annotated[
+        str | None,
+        typer.Argument(
+            help="yang-zhu-2021, xiong-2023, khosharay-2016 or najafi-2000. Default: all.", show_default=False
+        ),
+    ] = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    report: Report = True,
+) -> None:
+    """Test the papers' claims, and write the ledger."""
+    from fitbench.cli.terminal import say, show, warn
+    from fitbench.report import ledger_tables
+
+    out = out or Path("runs", paper or "reproduce")
+    ledger = fitbench.reproduce(paper, out, jobs=jobs, scheduler=scheduler, report=report)
+    say(ledger_tables.headline(ledger))
+    show(ledger_tables.summary_table(ledger))
+    for title, claims in ledger_tables.by_table(ledger, paper).items() if paper else ():
+        also = ledger["papers"][paper]["also_label"]
+        show(
+            ledger_tables.layout_table(title, claims)
+            or ledger_tables.claim_table(title, claims, also, links=False, causes=False)
+        )
+    warn(ledger["notices"])
+    _finish(out, report)

@@ -1,0 +1,113 @@
+"""Reading a paper's claims.yaml: its studies and its claims, with the templates written out."""
+
+import itertools
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from fitbench.config.yaml_file import read_yaml
+from fitbench.core.errors import unknown
+from fitbench.core.files import shipped, table_rows
+from fitbench.models.base import printed
+
+_PLACEHOLDER = re.compile(r"\$\{(\w+)\}")
+
+
+class Claim(BaseModel):
+    """One published number or ranking, and the study that tests it. docs/ledger.md explains the keys."""
+
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+
+    table: str
+    claim: str
+    # As printed, since its last digit gives its rounding.
+    published: str = ""
+    row: str = ""
+    column: str = ""
+    study: str = ""
+    also: str = ""
+    statistic: Literal["aad_percent", "max_percent", "r2"] | None = None
+    coefficient: str = ""
+    # Label to study, best first; with `winner_only`, the order of the rest is not claimed.
+    ranking: dict[str, str] = {}
+    winner_only: bool = False
+    # A pattern of study names whose deviations are averaged with the paper's point counts.
+    pooled: str = ""
+    paper_aad: float | None = None
+    sources: list[str] = []
+    untestable: str = ""
+    recovery: bool = False
+    cause: str = ""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Paper:
+    name: str
+    citation: str
+    folder: Path
+    studies: dict[str, dict[str, Any]]
+    claims: list[Claim]
+    # Catalogue name to the measured dataset that is used instead of its stand-in, where that is on this machine.
+    substitutes: dict[str, dict[str, Any]]
+    # Studies that get a full report, each with the figures that the ledger's page shows.
+    figures: dict[str, list[str]]
+    # Known causes of `differs`, by a pattern of claim names.
+    causes: dict[str, str]
+    also_label: str
+
+
+def paper_names() -> list[str]:
+    """In the order of publication, latest first."""
+    return sorted((path.parent.name for path in shipped("configs").glob("*/claims.yaml")), key=lambda name: name[-4:])[
+        ::-1
+    ]
+
+
+def load_paper(name: str) -> Paper:
+    if name not in paper_names():
+        raise unknown("paper", name, paper_names())
+    folder = shipped("configs", name)
+    content = read_yaml(folder / "claims.yaml")[0]
+    studies, claims = {}, []
+    for group in content["groups"]:
+        for row in _rows(group.get("for_each", []), folder):
+            for key, study in _filled(group.get("studies", {}), row).items():
+                studies[key] = (read_yaml(folder / study.pop("config"))[0] if "config" in study else {}) | study
+            for claim in group.get("claims", []):
+                for inner in _rows([claim["for_each"]] if "for_each" in claim else [], folder):
+                    fields = {
+                        key: value for key, value in (group.get("common", {}) | claim).items() if key != "for_each"
+                    }
+                    claims.append(Claim(**_looked_up(_filled(fields, row | inner))))
+    optional = [content.get(key, {}) for key in ("substitutes", "figures", "causes")]
+    return Paper(name, content["citation"], folder, studies, claims, *optional, content.get("also_label", ""))  # type: ignore[call-arg]
+
+
+def _rows(axes: list[Any], folder: Path) -> list[dict[str, Any]]:
+    """Every combination of one row from each axis; an axis is a list of rows or a CSV file."""
+    tables = [table_rows(folder / axis) if isinstance(axis, str) else axis for axis in axes]
+    return [{key: value for row in rows for key, value in row.items()} for rows in itertools.product(*tables)]
+
+
+def _filled(template: Any, row: dict[str, Any]) -> Any:
+    """Replace ${name}, innermost first. A placeholder that stands alone may become a list or a mapping."""
+    if isinstance(template, dict):
+        return {_filled(key, row): _filled(value, row) for key, value in template.items()}
+    if isinstance(template, list):
+        return [_filled(item, row) for item in template]
+    if not isinstance(template, str) or not _PLACEHOLDER.search(template):
+        return template
+    if whole := _PLACEHOLDER.fullmatch(template):
+        return _filled(row[whole[1]], row)
+    return _filled(_PLACEHOLDER.sub(lambda match: str(row[match[1]]), template), row)
+
+
+def _looked_up(fields: dict[str, Any]) -> dict[str, Any]:
+    """A published value may point at a cell of the models' own tables, so that it is typed only once."""
+    return fields | {
+        key: printed(**fields[key]) for key in ("published", "paper_aad") if isinstance(fields.get(key), dict)
+    }

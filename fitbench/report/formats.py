@@ -1,0 +1,148 @@
+"""A table of text, and its forms as CSV, Markdown and LaTeX. Users' text stays text in each."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
+_LATEX |= {
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "µ": r"$\mu$",
+    "±": r"$\pm$",
+}
+_LATEX |= {"²": "$^2$", "³": "$^3$", "°": r"$^\circ$", "Å": r"\AA{}", "·": r"$\cdot$", "λ": r"$\lambda$"}
+_LATEX |= {letter: rf"$\{unicodedata.name(letter).split()[-1].lower()}$" for letter in "αβγδεζηθκμνξπρστφχψω"}
+
+
+class Number(str):
+    """Text that we formatted from a number: aligned right, and never escaped."""
+
+
+class Link(str):
+    target: str
+
+    @classmethod
+    def to(cls, target: str, text: str) -> "Link":
+        link = cls(text)
+        link.target = target
+        return link
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [any(isinstance(row[i], Number) for row in self.rows) for i in range(len(self.headers))]
+
+    def without_empty_columns(self) -> "Table":
+        kept = [i for i in range(len(self.headers)) if any(row[i] for row in self.rows)]
+        return Table(
+            self.title, [self.headers[i] for i in kept], [[row[i] for i in kept] for row in self.rows], self.note
+        )
+
+
+def number(value: float | None, form: str = ".4g") -> Number:
+    return Number("" if value is None or value != value else format(value + 0, form))
+
+
+def rounded(value: float | None, resolution: float | None) -> Number:
+    """
+    >>> rounded(-152.9137, 0.01), rounded(1.23456e-8, 1e-11), rounded(1438.2, 10)
+    ('-152.91', '1.235e-08', '1440')
+    """
+    if value is None or not resolution:
+        return number(value, ".12g")
+    places = -round(math.log10(resolution))
+    value = round(value, places)
+    if value and not 1e-4 <= abs(value) < 1e7:
+        return number(value, f".{max(places + math.floor(math.log10(abs(value))), 0)}e")
+    return number(value, f".{max(places, 0)}f")
+
+
+def two_digits(value: float | None) -> Number:
+    return rounded(value, 10.0 ** (math.floor(math.log10(abs(value))) - 1)) if value else number(value)
+
+
+def one_line(text: str) -> str:
+    """Without line breaks or the control characters that steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
+
+
+def guarded(cell: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running the cell as a formula."""
+    risky = isinstance(cell, str) and not isinstance(cell, Number) and re.match(r"\s*[=+\-@]|['\t\r]", cell)
+    return f"'{cell}" if risky else cell
+
+
+def as_csv(table: Table) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([map(guarded, row) for row in (table.headers, *table.rows)])
+    return text.getvalue()
+
+
+def frame_as_csv(frame: "pd.DataFrame") -> str:
+    safe = frame.copy(deep=False)
+    for name in frame.columns[[dtype.kind not in "fiub" for dtype in frame.dtypes]]:
+        safe[name] = frame[name].map({value: guarded(value) for value in frame[name].dropna().unique()})
+    return str(safe.rename(columns=guarded).to_csv(index=False, lineterminator="\n"))
+
+
+def markdown_text(text: str) -> str:
+    if isinstance(text, Link):
+        return f"[{markdown_text(str(text))}]({text.target})"
+    text = one_line(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return re.sub(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])", lambda match: f"\\{match[0]}", text)
+
+
+def as_markdown(table: Table) -> str:
+    def line(cells: Sequence[str]) -> str:
+        return f"| {' | '.join(cells)} |\n"
+
+    rule = line(["---:" if numeric else "---" for numeric in table.numeric])
+    lines = [line([markdown_text(cell) for cell in row]) for row in (table.headers, *table.rows)]
+    return lines[0] + rule + "".join(lines[1:]) + (f"\n{markdown_text(table.note)}\n" if table.note else "")
+
+
+def _latex(cell: str) -> str:
+    if isinstance(cell, Number) and cell:
+        return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", cell) + "$"
+    return "".join(_LATEX.get(character, character) for character in one_line(cell))
+
+
+def as_latex(table: Table) -> str:
+    """A tabular that needs no package."""
+    lines = [" & ".join(map(_latex, row)) + r" \\" for row in (table.headers, *table.rows)]
+    alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
+    return "\n".join(
+        [
+            rf"\begin{{tabular}}{{{alignment}}}",
+            r"\hline",
+            lines[0],
+            r"\hline",
+            *lines[1:],
+            r"\hline",
+            "\\end{tabular}\n",
+        ]
+    )
+
+
+def in_every_format(name: str, table: Table) -> dict[str, str]:
+    return {f"{name}.csv": as_csv(table), f"{name}.md": as_markdown(table), f"{name}.tex": as_latex(table)}

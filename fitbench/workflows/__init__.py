@@ -1,0 +1,1 @@
+"""The public functions: each is the Python twin of a command."""

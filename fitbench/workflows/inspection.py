@@ -1,0 +1,148 @@
+"""Looking at the models, the catalogue, a dataset and the config's schema."""
+
+import inspect
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from fitbench.config import loading
+from fitbench.config.loading import Origin
+from fitbench.config.schema import CompareConfig, DatasetSpec, FitConfig, dataset_shorthand
+from fitbench.core.errors import InputError
+from fitbench.data import catalogue, checks
+from fitbench.data.loading import extract, open_table
+from fitbench.data.points import PLAIN_HEADERS, Needs
+from fitbench.fluids.components import ComponentTable
+from fitbench.fluids.interactions import set_names
+from fitbench.models import states
+from fitbench.models.estimate import best_estimate
+from fitbench.models.registry import built_in, model_class, model_names
+
+
+def describe_model(name: str) -> dict[str, Any]:
+    model = model_class(name)()
+    options = {
+        key: {"default": option.default, "choices": list(option.choices)} for key, option in model.options.items()
+    }
+    if model.handles_mixtures:
+        equations = [eos for eos in options.get("eos", {}).get("choices", ()) if type(model)(eos=eos).mixture_eos]
+        if sets := list(dict.fromkeys(each for eos in equations for each in set_names(eos))):
+            options["kij"] = {"default": "zero", "choices": sets}
+    return {
+        "name": name,
+        "equation": " ".join((inspect.getdoc(type(model)) or "").split()),
+        "source": model.source,
+        "fluids": model.fluids,
+        "range": model.valid_range,
+        "options": options,
+        "coefficients": [
+            {
+                "name": each.name,
+                "unit": each.unit,
+                "per": each.per,
+                "published": each.published,
+                "in_all": each.standard,
+            }
+            for each in model.coefficients
+        ],
+    }
+
+
+def list_models() -> list[dict[str, Any]]:
+    """Each model's equation, source, fluids, range, options and coefficients."""
+    return [describe_model(name) for name in model_names()]
+
+
+def describe_dataset(name: str) -> dict[str, Any]:
+    """A catalogue entry, with the `kind` that it has on this machine: None if there are no data."""
+    source = catalogue.entry(name)
+    found = catalogue.location(source)
+    hidden = ("shipped", "select", "stand_in", "download")
+    fields = {key: value for key, value in asdict(source).items() if key not in hidden}
+    repository = catalogue.downloads()[source.download].repository if source.download else None
+    advice = None if found and found.kind == "measured" else catalogue.how_to_get(source)
+    return fields | {"kind": found.kind if found else None, "repository": repository, "advice": advice}
+
+
+def list_datasets() -> list[dict[str, Any]]:
+    """The whole catalogue, as `describe_dataset` gives each entry."""
+    return [describe_dataset(name) for name in catalogue.entries()]
+
+
+def check_dataset(dataset: Any, **options: Any) -> dict[str, Any]:
+    """Ranges and likely faults of a file, DataFrame or catalogue name. `options` are a dataset's config keys."""
+    given = dataset_shorthand(dataset)
+    if (
+        "name" in given
+        and len(given) == 1
+        and given["name"] not in catalogue.entries()
+        and Origin().resolve(given["name"]).is_file()
+    ):
+        given = {"file": given["name"]}
+    spec, components = loading.validate(given | options, DatasetSpec, Origin()), ComponentTable()
+    is_density = spec.name in catalogue.entries() and catalogue.entry(str(spec.name)).quantity == "density"
+    needs = Needs((("T",), ("P",)), ("rho",)) if is_density else Needs()
+    loaded = extract(open_table(spec, needs, components, Origin()), needs, components)
+    points = loaded.points
+    findings = [
+        *loaded.warnings,
+        *checks.duplicates(points),
+        *checks.saturation(points),
+        *states.state_warnings(points, "pr"),
+    ]
+    if not is_density:
+        estimate, estimator = best_estimate(points)
+        findings += checks.unit_slip(points, estimate, estimator) + checks.outliers(points, estimate)
+        if missing := int(np.isnan(estimate).sum()):
+            findings.append(
+                f"no independent estimate at {points.describe(np.isnan(estimate))}, so {missing} went unchecked"
+            )
+    columns = {header: points[name] for name, header in PLAIN_HEADERS.items() if np.isfinite(points[name]).any()}
+    columns |= {f"x_{component.name}": x for component, x in zip(points.components, points.x.T, strict=True)}
+    ranges = {header: [float(np.nanmin(values)), float(np.nanmax(values))] for header, values in columns.items()}
+    return {
+        "name": loaded.name,
+        "kind": loaded.kind,
+        "n": len(points),
+        "citation": loaded.citation,
+        "ranges": ranges,
+        "findings": findings,
+    }
+
+
+def _model_schema(*, grid: bool) -> dict[str, Any]:
+    own = (
+        {"label": {"type": "string"}, "free": {"type": ["string", "array"]}, "coefficients": {"type": "object"}}
+        if grid
+        else {}
+    )
+
+    def one_of(choices: list[Any]) -> dict[str, Any]:
+        return (
+            {"anyOf": [{"enum": choices}, {"type": "array", "items": {"enum": choices}}]} if grid else {"enum": choices}
+        )
+
+    def closed(properties: dict[str, Any], required: str) -> dict[str, Any]:
+        return {"type": "object", "properties": properties | own, "required": [required], "additionalProperties": False}
+
+    forms = [
+        {"enum": list(built_in())},
+        closed({key: {"type": "string"} for key in ("formula", "target", "name")}, "formula"),
+    ]
+    for name in built_in():
+        options = {key: one_of(option["choices"]) for key, option in describe_model(name)["options"].items()}
+        forms.append(closed({"name": {"const": name}, **options}, "name"))
+    return {"anyOf": forms}
+
+
+def config_schema(command: str) -> dict[str, Any]:
+    """The JSON Schema of a config for `fit` or `compare`, with the built-in models."""
+    if command not in ("fit", "compare"):
+        raise InputError(f"there are schemas for fit and compare, not for '{command}'")
+    schema = (FitConfig if command == "fit" else CompareConfig).model_json_schema()
+    if command == "fit":
+        schema["properties"]["model"] |= _model_schema(grid=False)
+    else:
+        schema["properties"]["models"]["items"] = _model_schema(grid=True)
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

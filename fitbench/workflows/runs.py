@@ -1,0 +1,142 @@
+"""fit, compare, reproduce and predict."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fitbench.config.loading import ConfigLike
+from fitbench.core.errors import InputError, suggestion
+from fitbench.core.files import shipped
+from fitbench.fitting.comparison import Comparison, load_contest, run_contest
+from fitbench.fitting.engine import run_study
+from fitbench.fitting.prediction import Predictor
+from fitbench.fitting.record import read_record
+from fitbench.fitting.result import FitResult, parts, predict_with
+from fitbench.fitting.study import load_study
+from fitbench.fitting.tasks import Runner
+from fitbench.models.registry import model_names
+from fitbench.papers import reproduction
+from fitbench.papers.declaration import load_paper, paper_names
+from fitbench.report.comparison_report import comparison_files
+from fitbench.report.fit_report import draw_pictures, report_files, table_files
+from fitbench.report.ledger_report import ledger_files
+from fitbench.report.output import OutputFolder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Folder = str | os.PathLike[str] | None
+
+
+def _own_or_shipped(config: ConfigLike) -> ConfigLike:
+    """A path that does not exist may name a shipped config, such as yang-zhu-2021/refit.yaml."""
+    if isinstance(config, str | os.PathLike) and not os.path.exists(config):  # noqa: PTH110 (it never raises)
+        candidate = shipped("configs", *Path(config).parts[-2:])
+        return candidate if Path(config).parts[:-2] in ((), ("configs",)) and os.path.isfile(candidate) else config  # noqa: PTH113
+    return config
+
+
+@contextmanager
+def _running(
+    command: str, out: Folder, jobs: int | None, scheduler: str | None, inputs: Iterable[str] = ()
+) -> Iterator[tuple[Runner, Any]]:
+    runner = Runner(jobs, scheduler, progress=True)
+    with nullcontext() if out is None else OutputFolder(out, command, inputs) as folder:
+        runner.folder = folder.work if folder else None
+        yield runner, folder
+    for notice in runner.notices:
+        warnings.warn(notice, stacklevel=4)
+
+
+def fit(
+    config: ConfigLike,
+    out: Folder = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+) -> FitResult:
+    """Fit the model that `config`, a path or a dict, declares.
+
+    With `out`, write result.json and the tables there, and unless `report` is false the plots and report.html.
+    `jobs` caps the worker processes (default: every core); `scheduler` is the address of a Dask scheduler.
+    """
+    study = load_study(_own_or_shipped(config))
+    with _running("fit", out, jobs, scheduler, study.input_files()) as (runner, folder):
+        result = run_study(study, runner)
+        if folder:
+            folder.publish(
+                table_files(result) | (report_files(result, draw_pictures([result], runner)[0]) if report else {})
+            )
+    return result
+
+
+def compare(
+    config: ConfigLike,
+    out: Folder = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+) -> Comparison:
+    """Rank the models that `config` lists on its datasets. The other arguments are those of `fit`."""
+    contest = load_contest(_own_or_shipped(config))
+    with _running("compare", out, jobs, scheduler, contest.input_files) as (runner, folder):
+        comparison = run_contest(contest, runner)
+        if folder:
+            folder.publish(comparison_files(comparison, report=report))
+    return comparison
+
+
+def reproduce(
+    paper: str | None = None,
+    out: Folder = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+) -> dict[str, Any]:
+    """Test the claims of one paper, or of all, and return the content of ledger.json."""
+    plan = reproduction.plan([load_paper(name) for name in (paper_names() if paper is None else [paper])])
+    with _running("reproduce", out, jobs, scheduler) as (runner, folder):
+        outcome = reproduction.reproduce(plan, runner)
+        if folder:
+            folder.publish(ledger_files(outcome, runner, report=report))
+    return outcome.ledger
+
+
+def predictor_for(source: Any) -> Predictor:
+    if isinstance(source, FitResult):
+        record, _, model = parts(source)
+        return Predictor(record, model)
+    if isinstance(source, Mapping) or not isinstance(source, str | os.PathLike):
+        return Predictor.published(source)
+    path = Path(source)
+    is_model = isinstance(source, str) and source in model_names()
+    if is_model and (path / "result.json").is_file():
+        raise InputError(
+            f"'{source}' is both a model and a folder with a result. Write {path / 'result.json'} for the result."
+        )
+    if is_model:
+        return Predictor.published(source)
+    if not os.path.exists(path):  # noqa: PTH110
+        raise InputError(f"'{source}' is neither a result nor a model. {suggestion(source, model_names())}")
+    return Predictor(read_record(path))
+
+
+def predict(
+    source: Any,
+    data: Any = None,
+    /,
+    *,
+    fluid: Any = None,
+    phase: str | None = None,
+    band: str | None = "covariance",
+    level: float | None = None,
+    **state: Any,
+) -> "pd.DataFrame":
+    """As `FitResult.predict`. `source` is a result, its path, or a model as in a config, for its published set."""
+    return predict_with(predictor_for(source), data, fluid, phase, band, level, state)
