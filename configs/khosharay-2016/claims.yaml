@@ -3,8 +3,8 @@ citation: >-
 also_label: other fit
 figures:
   n-pentane-n-octane-rule1: [isotherms-pressure, deviation-pressure]
-  n-pentane-n-decane-rule1: []
-  n-octane-n-decane-rule1: []
+  n-pentane-n-decane-rule1: [isotherms-pressure]
+  n-octane-n-decane-rule1: [isotherms-pressure]
   ternary-rule1-staged: [isotherms-pressure]
 groups:
   - for_each:

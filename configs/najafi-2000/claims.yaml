@@ -9,7 +9,18 @@ substitutes:
   najafi-dense-propane: {name: propane-compilation, where: "400 <= T <= 600"}
 figures:
   dense-methane: [crossing, deviation-density]
-causes: {}
+causes:
+  "*phenol": >-
+    The printed sigma, 0.5702 nm, is probably a transposition of 0.5072, which brings the AAD to 0.13 %.
+  "*carbon-monoxide": &handbook >-
+    The stand-in is a handbook correlation, not a reference one, so the disagreement may be its own.
+  "*nitric-oxide": *handbook
+  "*nitrogen-dioxide": *handbook
+  "*neopentane": *handbook
+  "*propane": Most of these measurements are later than the paper, which was fitted to tables of 1987.
+  "*": >-
+    The paper was fitted to older tables, which were not available. The stand-in fills the whole stated range of
+    temperature and density, including states that those tables may not reach.
 groups:
   - for_each: [zero-density.csv]
     studies:

@@ -6,7 +6,14 @@ substitutes:
   # To 100 MPa, like the stand-ins.
   zeberg-2001-methane: {name: methane-compilation, where: "P <= 100"}
   zeberg-2001-propane: {name: propane-compilation}
-causes: {}
+causes:
+  "PR entropy-scaling *": >-
+    Table 4 seems to have been fitted with alpha in place of its square root in da/dT; Eq. 21 is used here as printed.
+    xiong-2023/pr-derivative.yaml shows the evidence.
+  "tPR free-volume *": >-
+    The paper's volume shifts are not printed, and the model is very sensitive to them; tc-PR's are used here. The
+    paper's own data were not available either.
+  "*": The paper's own data and their ranges were not available, so these are other states than it fitted.
 groups:
   - for_each:
       - - {eos: tpr, label: tPR, ties_alkane: {L: {expr: 1.1197 - 0.0035*M}}, ties_other: {}}

@@ -1,8 +1,9 @@
 citation: >-
   Yang and Zhu 2021, A New Model for Methane Viscosity Based on the Theory of Averaged Intermolecular Potential Field.
 figures:
-  refit: [deviation-pressure, deviation-temperature, isotherms-density, surface-density]
-  refit-with-ling: []
+  refit: [deviation-pressure, isotherms-density, surface-density]
+  refit-with-ling: [deviation-pressure]
+full_reports: [refit]
 groups:
   - studies:
       refit: {config: refit.yaml}

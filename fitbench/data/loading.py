@@ -55,7 +55,8 @@ def open_table(spec: DatasetSpec, needs: Needs, components: ComponentTable, orig
         location = catalogue.Location(_downloaded_thermoml(spec.doi), spec.kind or "measured")
     else:
         source = catalogue.entry(str(spec.name))
-        location, spec = _catalogue_location(source, spec.kind), _with_catalogue_defaults(spec, source)
+        location = _catalogue_location(source, spec.kind)
+        spec = _with_catalogue_defaults(spec, source, location.kind)
     content = read_bytes(location.path, limits.DATA_FILE_BYTES)
     if source and location.is_download:
         table = read_compilation(content, str(location.path), source)
@@ -111,8 +112,10 @@ def _catalogue_location(source: catalogue.Entry, kind: str | None) -> catalogue.
     return found
 
 
-def _with_catalogue_defaults(spec: DatasetSpec, source: catalogue.Entry) -> DatasetSpec:
-    defaults = {"fluid": source.fluids, "phase": source.phase, "uncertainty_percent": source.uncertainty_percent}
+def _with_catalogue_defaults(spec: DatasetSpec, source: catalogue.Entry, kind: str) -> DatasetSpec:
+    # A reference stand-in is always in the stable phase, whatever the source measured.
+    phase = "" if kind == "reference" else source.phase
+    defaults = {"fluid": source.fluids, "phase": phase, "uncertainty_percent": source.uncertainty_percent}
     return spec.model_copy(update={key: value for key, value in defaults.items() if value and not getattr(spec, key)})
 
 

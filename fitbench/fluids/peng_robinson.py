@@ -18,7 +18,9 @@ _CRITICAL_VOLUME_RATIO = 3.9513730
 class PengRobinson:
     """Works in bar and cm³/mol inside."""
 
-    def __init__(self, components: Sequence[Component], kij: Array, *, shifted: bool = False) -> None:
+    def __init__(self, components: Sequence[Component], kij: Array, *, shifted: bool = False, xiong_slope: bool = False) -> None:
+        """`xiong_slope` puts alpha for its square root in da/dT: wrong, but what Xiong's PR-ES table was fitted with."""
+        self.xiong_slope = xiong_slope
         self.components, self.kij = components, kij
         self.Tc, Pc, omega = (np.array([getattr(c, key) for c in components]) for key in ("Tc_K", "Pc_bar", "omega"))
         self.root_ac = np.sqrt(0.457235529 / Pc) * R_BAR_CM3 * self.Tc
@@ -32,6 +34,8 @@ class PengRobinson:
         root_alpha = 1 + self.kappa * (1 - root_Tr)
         weighted = x * self.root_ac * np.abs(root_alpha)
         slope = -x * self.root_ac * np.sign(root_alpha) * self.kappa * root_Tr / (2 * T[:, None])
+        if self.xiong_slope:
+            slope = slope * np.abs(root_alpha)
         mixed = weighted @ (1 - self.kij)
         return (mixed * weighted).sum(axis=1), 2 * (mixed * slope).sum(axis=1)
 

@@ -23,7 +23,7 @@ class State(NamedTuple):
 class Chung(Model):
     """eta = eta_0 (1/G2 + A6 y) + 36.344 sqrt(M Tc)/vc^(2/3) A7 y² G2 exp(A8 + A9/t + A10/t²) in µP, with
     y = rho vc/6, t = 1.2593 T/Tc and G2(y; A1..A5). Each A starts at its function of the acentric factor. Only the
-    product A7 exp(A8) matters, so `free: all` leaves A8 out."""
+    ratios of A1..A3 and the product A7 exp(A8) matter, so `free: all` leaves A1 and A8 out."""
 
     name = "chung"
     source = "Chung, Ajlan, Lee and Starling, Ind. Eng. Chem. Res. 27 (1988) 671, without the polar terms"
@@ -31,7 +31,7 @@ class Chung(Model):
     valid_range = "gas and liquid; poor for liquids from n-nonane up"
     handles_mixtures = False
     options = {"eos": states.ANY_DENSITY}
-    coefficients = tuple(Coefficient(f"A{i}", per="component", standard=i != 8) for i in range(1, 11))
+    coefficients = tuple(Coefficient(f"A{i}", per="component", standard=i not in (1, 8)) for i in range(1, 11))
 
     def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
         constant, slope = (float(printed("chung.csv", key, name=coefficient.name)) for key in ("constant", "by_omega"))

@@ -27,15 +27,21 @@ class EntropyScaling(Model):
     name = "entropy-scaling"
     source = "Xiong et al. 2023, Eqs. 14-22 and Table 4"
     fluids = SUBSTANCES
-    valid_range = "gas and liquid; the published set for eos pr is poor from n-hexane up"
+    valid_range = "gas and liquid; the published set for eos pr needs `da_dT: xiong` (see docs/misprints.md)"
     coefficients = tuple(Coefficient(name, per="component") for name in "ABCD")
 
     def __init__(self, **given: Any) -> None:
         self.options = {"eos": Option("pc-saft", ("pc-saft", "pr")), "mixing": mixing.option("mix2", list(_RULES))}
+        self.options = {**self.options, "da_dT": Option("exact", ("exact", "xiong"))}
         super().__init__(**given)
+        self.xiong_slope = self.settings["da_dT"] == "xiong" and self.eos == "pr"
         self.mix = mixing.rule_named(_RULES.get(self.settings["mixing"], self.settings["mixing"]))
         # Lötgering-Lin's reference is for the whole molecule, and Xiong's for one segment.
         self.per_molecule = self.settings["mixing"] == "loetgering-lin"
+
+    @property
+    def label(self) -> str:
+        return super().label.replace(", exact", "").replace(", xiong", ", Xiong's da/dT" if self.xiong_slope else "")
 
     def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
         return xiong_coefficient("entropy-scaling", self.eos, coefficient.name, components[0])
@@ -45,8 +51,21 @@ class EntropyScaling(Model):
         collision = dilute_gas.neufeld_collision_integral(T / points.constant("epsilon_k_K"))
         mass = molar_mass if self.per_molecule else molar_mass / points.constant("m")
         pure = dilute_gas.chapman_enskog(T, mass, points.constant("sigma_angstrom") / 10, collision)
-        entropy = states.fluid_state(points, self.eos).residual_entropy / points.mean("m")
+        eos = states.PR_WITH_XIONG_SLOPE if self.xiong_slope else self.eos
+        entropy = states.fluid_state(points, eos).residual_entropy / points.mean("m")
         return State(points, entropy, dilute_gas.wilke(points.x, pure, molar_mass))
+
+    def cautions(self, state: State, c: Values) -> list[str]:
+        """Only while the coefficients are the published ones: a refit suits whichever derivative it used."""
+        if self.eos != "pr" or self.xiong_slope:
+            return []
+        pairs = zip(state.points.components, c.each("B"), strict=True)
+        if not any(value == xiong_coefficient("entropy-scaling", "pr", "B", each) for each, value in pairs):
+            return []
+        return [
+            "the published coefficients for eos pr are 15-60 % low in liquids from pentane up with the exact da/dT. "
+            "Refit them, or set the model's option `da_dT: xiong`."
+        ]
 
     def viscosity(self, state: State, c: Values) -> Value:
         points = state.points

@@ -91,6 +91,9 @@ class Najafi(Model):
     def cautions(self, state: State, c: Values) -> list[str]:
         points, rho = state
         found = []
+        for component, sigma in zip(points.components, c.each("sigma"), strict=True):
+            if component.name == "phenol" and sigma == tabulated("najafi-2000.csv", "sigma", component="phenol"):
+                found.append("phenol's published sigma gives values 21 % low; it is probably a misprint of 0.5072 nm")
         reduced_T = points.T / weighted_sum(points.x, c.each("epsilon_k"))
         low, high = _REDUCED_T_RANGE
         if (outside := (reduced_T < low) | (reduced_T > high)).any():

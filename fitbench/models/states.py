@@ -17,6 +17,7 @@ from fitbench.models.base import Option
 
 # For models that take a density: `reference` is the data's own, or else CoolProp's.
 ANY_DENSITY = Option("reference", ("reference", "pc-saft", "tpr", "pr"))
+PR_WITH_XIONG_SLOPE = "pr (da_dT: xiong)"
 # Stands for zero in MPa or mol/L, where the equations divide by the density.
 _NEARLY_VACUUM = 1e-12
 _MOST_STABILITY_TESTS = 5_000
@@ -32,7 +33,7 @@ def kij_matrix(points: Points) -> Array:
 def equation_of_state(points: Points, eos: str) -> EquationOfState:
     if eos == "pc-saft":
         return PcSaft(points.components, kij_matrix(points))
-    return PengRobinson(points.components, kij_matrix(points), shifted=eos == "tpr")
+    return PengRobinson(points.components, kij_matrix(points), shifted=eos == "tpr", xiong_slope=eos == PR_WITH_XIONG_SLOPE)
 
 
 def _once(compute: Callable[[Points, str], Array], points: Points, eos: str) -> Array:

@@ -13,6 +13,7 @@ from fitbench.core.errors import unknown
 from fitbench.core.files import shipped, table_rows
 from fitbench.models.base import printed
 
+PAPERS = ("yang-zhu-2021", "xiong-2023", "khosharay-2016", "najafi-2000")
 _PLACEHOLDER = re.compile(r"\$\{(\w+)\}")
 
 
@@ -53,23 +54,18 @@ class Paper:
     claims: list[Claim]
     # Catalogue name to the measured dataset that is used instead of its stand-in, where that is on this machine.
     substitutes: dict[str, dict[str, Any]]
-    # Studies that get a full report, each with the figures that the ledger's page shows.
+    # By study, the figures that the ledger's page shows.
     figures: dict[str, list[str]]
+    # Studies whose own report has every figure.
+    full_reports: list[str]
     # Known causes of `differs`, by a pattern of claim names.
     causes: dict[str, str]
     also_label: str
 
 
-def paper_names() -> list[str]:
-    """In the order of publication, latest first."""
-    return sorted((path.parent.name for path in shipped("configs").glob("*/claims.yaml")), key=lambda name: name[-4:])[
-        ::-1
-    ]
-
-
 def load_paper(name: str) -> Paper:
-    if name not in paper_names():
-        raise unknown("paper", name, paper_names())
+    if name not in PAPERS:
+        raise unknown("paper", name, PAPERS)
     folder = shipped("configs", name)
     content = read_yaml(folder / "claims.yaml")[0]
     studies, claims = {}, []
@@ -83,8 +79,18 @@ def load_paper(name: str) -> Paper:
                         key: value for key, value in (group.get("common", {}) | claim).items() if key != "for_each"
                     }
                     claims.append(Claim(**_looked_up(_filled(fields, row | inner))))
-    optional = [content.get(key, {}) for key in ("substitutes", "figures", "causes")]
-    return Paper(name, content["citation"], folder, studies, claims, *optional, content.get("also_label", ""))  # type: ignore[call-arg]
+    return Paper(
+        name,
+        content["citation"],
+        folder,
+        studies,
+        claims,
+        substitutes=content.get("substitutes", {}),
+        figures=content.get("figures", {}),
+        full_reports=content.get("full_reports", []),
+        causes=content.get("causes", {}),
+        also_label=content.get("also_label", ""),
+    )
 
 
 def _rows(axes: list[Any], folder: Path) -> list[dict[str, Any]]:

@@ -30,7 +30,7 @@ _STYLE = {
     "lines.markersize": 3.6,
     "lines.markeredgewidth": 0.7,
     "axes.formatter.useoffset": False,
-    "pdf.fonttype": 42,
+    "svg.hashsalt": "fitbench",
 }
 
 
@@ -39,7 +39,7 @@ class Picture:
     name: str
     caption: str
     png: bytes
-    pdf: bytes
+    svg: bytes
 
 
 def text(label: object, most: int = 60) -> str:
@@ -114,13 +114,18 @@ def render(name: str, caption: str, draw: Callable[[], Any]) -> Picture | None:
         drawing = draw()
         if drawing is None:
             return None
-        png, pdf = io.BytesIO(), io.BytesIO()
+        for axis in (axis for axes in drawing.axes for axis in (axes.xaxis, axes.yaxis)):
+            low, high = axis.get_view_interval()
+            # Over many decades minor ticks only crowd the axis, and they are most of the cost of drawing it.
+            if axis.get_scale() == "log" and high > 300 * low:
+                axis.minorticks_off()
+        png, svg = io.BytesIO(), io.BytesIO()
         drawing.savefig(png, format="png", dpi=200, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
         # The layout is settled, and working it out again is half the cost of saving.
         drawing.set_layout_engine("none")
-        drawing.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return Picture(name, caption, png.getvalue(), pdf.getvalue())
+        drawing.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return Picture(name, caption, png.getvalue(), svg.getvalue())
 
 
 def picture_files(pictures: list[Picture], folder: str = "plots") -> dict[str, bytes]:
-    return {f"{folder}/{each.name}.{kind}": getattr(each, kind) for each in pictures for kind in ("png", "pdf")}
+    return {f"{folder}/{each.name}.{kind}": getattr(each, kind) for each in pictures for kind in ("png", "svg")}

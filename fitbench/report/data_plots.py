@@ -28,7 +28,7 @@ def deviation(view: View, axis: str) -> Any:
     for rows, style in view.by_dataset():
         axes.plot(along[rows], deviations[rows], **style)
     ylabel = "model − data" if is_absolute else "100 (model − data) / data"
-    axes.set(xlabel=view.label(axis), ylabel=ylabel, xscale=canvas.scale_for(along))
+    axes.set(xlabel=view.label(axis), ylabel=ylabel, xscale="linear" if axis == "rho" else canvas.scale_for(along))
     canvas.legend(drawing, axes, view.thinning)
     return drawing
 
@@ -65,12 +65,15 @@ def _evenly(items: Any, most: int) -> list[Any]:
 
 
 def isotherm_rows(T: Array, along: Array, among: Array) -> list[Array]:
-    """The rows of well-filled isotherms, spread over the range of temperature."""
+    """The rows of a few isotherms: the fullest in each band of temperature."""
     numbers = isotherms(T, 0.6)
     groups = [np.flatnonzero(among & (numbers == n) & np.isfinite(along)) for n in np.unique(numbers[among])]
-    sizes = [len(np.unique(along[rows])) for rows in groups]
-    least = max(3, np.median(sorted(sizes)[-2 * _MOST_ISOTHERMS :]) / 2)
-    return _evenly([rows for rows, size in zip(groups, sizes, strict=True) if size >= least], _MOST_ISOTHERMS)
+    groups = [rows for rows in groups if len(np.unique(along[rows])) >= 3]
+    if len(groups) <= _MOST_ISOTHERMS:
+        return groups
+    levels = np.array([T[rows].mean() for rows in groups])
+    bands = np.digitize(levels, np.geomspace(levels[0], levels[-1], _MOST_ISOTHERMS + 1)[1:-1])
+    return [max((groups[i] for i in np.flatnonzero(bands == band)), key=len) for band in np.unique(bands)]
 
 
 def _curve(view: View, axis: str, rows: Array, along: Array) -> tuple[Array, Array]:

@@ -72,9 +72,10 @@ def _draw(views: list[View], which: tuple[int, str]) -> Picture | None:
     return canvas.render(name, caption, partial(function, view))
 
 
-def draw_pictures(results: list[FitResult], runner: Runner) -> list[list[Picture]]:
+def draw_pictures(results: list[FitResult], runner: Runner, only: list[list[str] | None] | None = None) -> list[list[Picture]]:
+    """`only` names the figures to draw for each result; None stands for all."""
     views = [View(result) for result in results]
-    wanted = [(index, name) for index, view in enumerate(views) for name in _figures(view)]
+    wanted = [(index, name) for index, view in enumerate(views) for name in (only and only[index]) or _figures(view)]
     drawn = runner.local().map("plots", _draw, views, wanted)
     return [
         [picture for (owner, _), picture in zip(wanted, drawn, strict=True) if picture and owner == i]

@@ -15,7 +15,7 @@ RULES = [
     "the paper's figure or the refit's, whichever is larger; for a ranking, the same winner.",
     "differs: tested, and neither. untestable: only synthetic data, or an input that the paper does not print.",
 ]
-_MARKS = {"reproduced": "", "consistent": "", "differs": " ✗", "untestable": " ?"}
+_MARKS = {"reproduced": "", "consistent": "", "differs": "\xa0✗", "untestable": "\xa0?"}
 
 
 def headline(ledger: Record) -> str:
@@ -53,13 +53,16 @@ def layout_table(title: str, claims: Claims) -> Table | None:
 
     def cell(row: str, column: str) -> str:
         claim = cells.get((row, column))
-        return "" if claim is None else f"{claim['printed']} / {_shown(claim['ours']) or '-'}{_MARKS[claim['verdict']]}"
+        return "" if claim is None else f"{claim['printed']}\xa0/ {_shown(claim['ours']) or '-'}{_MARKS[claim['verdict']]}"
 
     rows = []
     for row in dict.fromkeys(claim["row"] for claim in claims):
         kinds = sorted({claim["data"] for claim in claims if claim["row"] == row})
         rows.append([row, ", ".join(kinds), *(cell(row, column) for column in columns)])
-    note = "Published / ours. Our coefficients are refitted; our deviations are those of the published coefficients. ✗ differs, ? untestable."
+    note = (
+        "Published / ours. Our coefficients are refitted or tied; our deviations are those of the published set. "
+        "✗ differs, ? untestable. Without the paper's own data, a coefficient shares the verdict of its set's deviation."
+    )
     return Table(title, ["", "data", *columns], rows, note)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fitbench.core.arrays import Array
+from fitbench.fitting.prediction import Predictor
 from fitbench.fitting.surface import grid
 from fitbench.report import canvas
 from fitbench.report.data_plots import isotherm_rows
@@ -27,10 +28,11 @@ def _surface(T: Array, across: Array, height: Array, across_label: str, label: s
         T, across, np.log10(height), cmap="viridis", rstride=1, cstride=1, linewidth=0.15, edgecolor="0.25"
     )
     axes.set(xlabel=AXIS_LABELS["T"], ylabel=across_label, zlabel=label)
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 5, 10]))
     axes.zaxis.set_major_locator(MaxNLocator(integer=True))
     axes.zaxis.set_major_formatter(lambda power, _: f"$10^{{{power:g}}}$")
     axes.view_init(24, -48)
-    axes.set_box_aspect(None, zoom=0.88)
+    axes.set_box_aspect(None, zoom=0.94)
     return drawing
 
 
@@ -67,29 +69,33 @@ def crossing(view: View) -> Any:
     T, rho = view.axis("T"), view.axis("rho")
     if not _is_pure(view, "najafi") or T is None or rho is None or rho.max() < 2 or np.ptp(T) == 0:
         return None
+    predictors = {"as given" if not view.record["covariance"]["names"] else "refitted": view.predictor}
+    if view.record["covariance"]["names"] and view.record["published_statistics"]["aad_percent"] is not None:
+        predictors = {"published": Predictor.published("najafi")} | predictors
     critical = 1e3 / view.components[0].vc_cm3_per_mol
-    groups = isotherm_rows(T, rho, np.ones(len(T), dtype=bool))
+    groups = isotherm_rows(T, rho, np.ones(len(T), dtype=bool))[::2]
     levels = [T[rows].mean() for rows in groups] if len(groups) > 1 else list(np.linspace(T.min(), T.max(), 4))
-    mesh_T, mesh_rho = np.meshgrid(levels, np.linspace(0, max(min(rho.max(), 3 * critical), 2.6 * critical), 400))
-    model, along = _model_on(view, T=mesh_T, rho=mesh_rho), mesh_rho[:, 0]
-    drawing = canvas.figure()
-    axes = drawing.subplots()
-    for i, level in enumerate(levels):
-        axes.plot(along, model[:, i], color=canvas.COLOURS[i], label=f"{level:.0f} K")
-        if len(groups) > 1:
-            rows = groups[i][rho[groups[i]] <= along[-1]]
-            axes.plot(
-                rho[rows], view.columns["observed"][rows], **canvas.marker_style(i, view.columns["kind"][groups[i][0]])
-            )
-    # The hottest isotherm starts on top; the crossing is where it first falls below the coldest.
-    crossed = np.flatnonzero(model[:, -1] < model[:, 0])
-    title = "the isotherms do not cross in this range"
-    if len(crossed):
-        axes.axvline(along[crossed[0]], color="0.4", linestyle=":")
-        title = f"the outer isotherms cross at {along[crossed[0]]:.1f} mol/L, {along[crossed[0]] / critical:.2f} times the critical density"
-    axes.set(xlabel=AXIS_LABELS["rho"], ylabel=view.target, title=f"{canvas.text(view.components[0].name)}: {title}")
-    axes.set_ylim(0, min(axes.get_ylim()[1], 2.5 * view.columns["observed"][rho <= along[-1]].max()))
-    canvas.legend(drawing, axes, f"lines: model\npoints: {' and '.join(sorted(set(view.columns['kind'])))}")
+    along = np.linspace(0, 2.8 * critical, 400)
+    mesh = dict(zip(("T", "rho"), (axis.ravel() for axis in np.meshgrid(levels, along)), strict=True))
+    drawing = canvas.figure(2.0 + 3.3 * len(predictors), 3.7)
+    panels = drawing.subplots(1, len(predictors), sharey=True, squeeze=False)[0]
+    for axes, (label, predictor) in zip(panels, predictors.items(), strict=True):
+        model = predictor.values(grid(mesh, view.components, view.x[0])).reshape(len(along), -1)
+        for i, level in enumerate(levels):
+            axes.plot(along, model[:, i], color=canvas.COLOURS[i], label=f"{level:.0f} K")
+            if len(groups) > 1:
+                rows, style = groups[i], canvas.marker_style(i, view.columns["kind"][groups[i][0]])
+                axes.plot(rho[rows], view.columns["observed"][rows], **style | {"markersize": 2.6})
+        # The hottest isotherm starts on top; the crossing is where it first falls below the coldest.
+        crossed = along[model[:, -1] < model[:, 0]]
+        finding = "no crossing in this range"
+        if len(crossed):
+            axes.axvline(crossed[0], color="0.4", linestyle=":")
+            finding = rf"crossing at {crossed[0]:.1f} mol/L = {crossed[0] / critical:.2f} $\rho_c$"
+        axes.set(xlabel=AXIS_LABELS["rho"], xlim=(0, along[-1]), title=f"{label}: {finding}")
+    highest = view.columns["observed"][rho <= along[-1]].max()
+    panels[0].set(ylabel=view.target, ylim=(0, min(panels[0].get_ylim()[1], 3 * highest)))
+    canvas.legend(drawing, axes, f"{canvas.text(view.components[0].name)}\npoints: {', '.join(sorted(set(view.columns['kind'])))}")
     return drawing
 
 

@@ -19,7 +19,7 @@ from fitbench.fitting.study import load_study
 from fitbench.fitting.tasks import Runner
 from fitbench.models.registry import model_names
 from fitbench.papers import reproduction
-from fitbench.papers.declaration import load_paper, paper_names
+from fitbench.papers.declaration import PAPERS, load_paper
 from fitbench.report.comparison_report import comparison_files
 from fitbench.report.fit_report import draw_pictures, report_files, table_files
 from fitbench.report.ledger_report import ledger_files
@@ -100,7 +100,7 @@ def reproduce(
     report: bool = True,
 ) -> dict[str, Any]:
     """Test the claims of one paper, or of all, and return the content of ledger.json."""
-    plan = reproduction.plan([load_paper(name) for name in (paper_names() if paper is None else [paper])])
+    plan = reproduction.plan([load_paper(name) for name in (PAPERS if paper is None else [paper])])
     with _running("reproduce", out, jobs, scheduler) as (runner, folder):
         outcome = reproduction.reproduce(plan, runner)
         if folder:

@@ -1,0 +1,1 @@
+"""Benchmarks: speed against hand-written scripts, and accuracy against NIST."""

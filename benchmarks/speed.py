@@ -1,0 +1,191 @@
+"""fitbench beside the script that it replaces, in one run. Prints a Markdown table; `make bench` runs it.
+
+Usage: python -m benchmarks.speed [bootstrap] [free_volume] [multistart] [million] [start_up]
+"""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from joblib.externals.loky import get_reusable_executor
+
+import fitbench
+from benchmarks import baselines
+from fitbench.core.files import shipped, table_rows
+from fitbench.fitting import bootstrap as resampling
+from fitbench.fitting.journal import library_versions
+from fitbench.fitting.problem import Problem
+from fitbench.fitting.study import load_study
+from fitbench.fitting.tasks import single_threaded
+from fitbench.fluids.components import ComponentTable
+from fitbench.models.yang_zhu import YangZhu, yang_zhu
+
+METHANE = ["huang-1966", "diller-1980", "gulik-1988", "gulik-1992", "evers-2002", "schley-2004", "may-2007", "atilhan-2010"]
+YANG_ZHU = {"model": "yang-zhu", "datasets": METHANE}
+SAMPLES, STARTS = 2_000, 1_500
+# Two sums of squares this close are the same optimum.
+SAME = 1e-5
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    baseline: float
+    ours: float
+    must: float | None = None
+    goal: float | None = None
+    check: str = ""
+    # For a ratio that must stay low.
+    at_most: bool = False
+
+    @property
+    def ratio(self) -> float:
+        return self.ours / self.baseline if self.at_most else self.baseline / self.ours
+
+    @property
+    def holds(self) -> bool:
+        return self.must is None or (self.ratio <= self.must if self.at_most else self.ratio >= self.must)
+
+    def __str__(self) -> str:
+        target = "" if self.must is None else f"{'at most ' * self.at_most}{self.must:g}x" + (f" ({self.goal:g}x)" if self.goal else "")
+        ratio = f"**{self.ratio:.{1 if self.ratio > 3 else 2}f}x**" + ("" if self.holds else " MISSED")
+        return f"| {self.work} | {self.baseline:.2f} | {self.ours:.2f} | {ratio} | {target} | {self.check} |"
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The shortest of `repeats` runs."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        outcome = work()
+        times.append(time.perf_counter() - began)
+    return min(times), outcome
+
+
+def same_optima(ours: Any, theirs: Any) -> str:
+    ratio = np.array(ours) / np.array(theirs)
+    same, better = np.abs(ratio - 1) <= SAME, (ratio < 1 - SAME) | (np.isnan(theirs) & np.isfinite(ours))
+    if (same | better).mean() < 0.99:
+        sys.exit(f"fitbench missed the baseline's optimum in {(~(same | better)).sum()} of {len(ratio)} fits")
+    others = {"fitbench lower": better.sum(), "fitbench higher or unconverged": (~(same | better)).sum()}
+    return f"same optimum in {same.sum()} of {len(ratio)}" + "".join(f"; {text} in {count}" for text, count in others.items() if count)
+
+
+def bootstrap() -> list[Row]:
+    base = fitbench.fit(YANG_ZHU)
+    T, rho, eta = (base.deviations[name].to_numpy() for name in ("T_K", "model_rho_mol_per_L", "observed"))
+    start, points = np.array(list(base.values.values())), np.arange(len(T))
+    samples = [np.repeat(points, resampling.draw(points, 0, number)[0]) for number in range(SAMPLES)]
+    baseline, theirs = timed(lambda: baselines.bootstrap_loop(start, T, rho, eta, samples))
+    config = YANG_ZHU | {"uncertainty": {"bootstrap": SAMPLES}}
+    alone, _ = timed(lambda: fitbench.fit(config, jobs=1))
+    together, result = timed(lambda: fitbench.fit(config))
+    # The result leaves failed refits out, so they are run again, untimed, to pair them with the baseline's.
+    shared = (Problem(load_study(YANG_ZHU), {}).objective, start, points, 0)
+    refits = [resampling.refit_sample(shared, number) for number in range(SAMPLES)]
+    assert np.allclose([x for x in refits if x], result.to_dict()["uncertainty"]["bootstrap"]["samples"], rtol=1e-3, atol=1e-3)
+    ours = [
+        np.sum(baselines.yang_zhu_residuals(baselines.parameters_from(np.array(x)), T[rows], rho[rows], eta[rows]) ** 2) if x else np.nan
+        for x, rows in zip(refits, samples, strict=True)
+    ]
+    kinds = "/".join(sorted({each["kind"] for each in base.datasets}))
+    work = f"{SAMPLES:,} bootstrap refits of Yang-Zhu, {len(T)} {kinds} points"
+    return [Row(work, baseline, together, 5, 10, same_optima(ours, theirs)), Row("The same on one core", baseline, alone)]
+
+
+def free_volume() -> list[Row]:
+    rows = []
+    substances = table_rows(shipped("configs", "xiong-2023", "substances.csv"))
+    for tied in (False, True):
+        configs = [
+            {"model": "free-volume", "datasets": [row["dataset"]]}
+            | ({"coefficients": {"L": {"expr": "1.0765 - 0.0029*M"}}} if tied and row["family"] == "alkane" else {})
+            for row in substances
+        ]
+        ours, results = timed(lambda configs=configs: [fitbench.fit(config, jobs=1) for config in configs], 3)
+        problems = []
+        for row, result in zip(substances, results, strict=True):
+            entries = list(result.coefficients.values())
+            data = (result.deviations[name].to_numpy() for name in ("T_K", "P_MPa", "observed"))
+            start = np.array([entry["start"] for entry in entries if entry["free"]])
+            problems.append((ComponentTable()[row["fluid"]], *data, start, None if entries[0]["free"] else entries[0]["value"]))
+        for once in (False, True):
+            baseline, theirs = timed(lambda once=once, problems=problems: [baselines.free_volume_fit(*each, densities_once=once) for each in problems])
+            check = same_optima([result.statistics["sum_of_squares"] for result in results], theirs)
+            work = f"Free-volume refits of the 22 substances, {'L tied as in the paper' if tied else 'L, alpha and B free'}"
+            targets = (None, None) if once or tied else (15, 30)
+            rows.append(Row("The same against a script with densities computed once" if once else work, baseline, ours, *targets, check))
+    return rows
+
+
+def multistart() -> list[Row]:
+    config = YANG_ZHU | {"fit": {"starts": STARTS}}
+    one, first = timed(lambda: fitbench.fit(config, jobs=1))
+    get_reusable_executor().shutdown()
+    two, second = timed(lambda: fitbench.fit(config, jobs=2))
+    if first.to_dict() != second.to_dict():
+        sys.exit("one worker and two gave different results")
+    return [Row(f"{STARTS:,} starts of Yang-Zhu, 2 workers against 1", one, two, 1.7, 1.9, "identical results")]
+
+
+def command(*words: str) -> float:
+    """Run it, and return its peak memory in GB."""
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{' '.join(words)} failed")
+    return usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def million() -> list[Row]:
+    published = {each.name: each.published for each in YangZhu.coefficients}
+    seconds = []
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (100_000, 1_000_000):
+            random = np.random.default_rng(count)
+            T, rho = random.uniform(100, 520, count), random.uniform(0.01, 32, count)
+            eta = yang_zhu(T, rho, published) * random.normal(1, 0.01, count)
+            header = "# kind: synthetic\nT_K,rho_mol_per_L,viscosity_uPa_s"
+            np.savetxt(Path(folder, "points.csv"), np.column_stack([T, rho, eta]), "%.7g", ",", header=header, comments="")
+            starts = {name: 1.1 * value for name, value in published.items()}
+            Path(folder, "fit.yaml").write_text(json.dumps({"model": "yang-zhu", "coefficients": starts, "datasets": ["points.csv"]}))
+            elapsed, memory = timed(lambda: command(sys.executable, "-m", "fitbench", "fit", f"{folder}/fit.yaml", "--out", f"{folder}/out", "--no-report"))
+            seconds.append(elapsed)
+            found = fitbench.load_result(Path(folder, "out")).coefficients
+            if memory > 2 or any(abs(each["value"] - each["published"]) > 5 * each["stderr"] for each in found.values()):
+                sys.exit(f"the fit of {count:,} points took {memory:.1f} GB, or did not recover its coefficients")
+    check = f"{memory:.2f} GB at the peak; coefficients recovered"
+    return [Row("`fitbench fit` of 1,000,000 points against 100,000", *seconds, must=12, check=check, at_most=True)]
+
+
+def start_up() -> list[Row]:
+    baseline, _ = timed(lambda: command(sys.executable, "-c", "import lmfit"), 5)
+    ours, _ = timed(lambda: command(str(Path(sys.executable).with_name("fitbench")), "--help"), 5)
+    return [Row("`fitbench --help` against `import lmfit`", baseline, ours, 3)]
+
+
+def main(wanted: list[str]) -> None:
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores; " + ", ".join(map(" ".join, library_versions().items())))
+    print("\n| Work | Baseline, s | fitbench, s | Ratio | Must (goal) | Check |\n| --- | ---: | ---: | ---: | ---: | --- |")
+    missed = False
+    for benchmark in (start_up, million, free_volume, bootstrap, multistart):
+        if benchmark.__name__ in wanted or not wanted:
+            # BLAS threads only slow the baselines down on problems this small.
+            with single_threaded(), np.errstate(all="ignore"):
+                rows = benchmark()
+            print(*rows, sep="\n", flush=True)
+            missed |= not all(row.holds for row in rows)
+    sys.exit(missed)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
