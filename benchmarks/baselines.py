@@ -34,14 +34,28 @@ def bootstrap_loop(start: Array, T: Array, rho: Array, eta: Array, samples: list
 
 
 def pc_saft_densities(fluid: Component, T: Array, P: Array) -> Callable[[], Array]:
-    record = feos.PureRecord(feos.Identifier(name=fluid.name), fluid.molar_mass, m=fluid.m, sigma=fluid.sigma_angstrom, epsilon_k=fluid.epsilon_k_K)
+    record = feos.PureRecord(
+        feos.Identifier(name=fluid.name),
+        fluid.molar_mass,
+        m=fluid.m,
+        sigma=fluid.sigma_angstrom,
+        epsilon_k=fluid.epsilon_k_K,
+    )
     eos, unit = feos.EquationOfState.pcsaft(feos.Parameters.new_pure(record)), si.MOL / si.METER**3
-    return lambda: 1e-6 * np.array(
-        [feos.State(eos, temperature=t * si.KELVIN, pressure=10 * p * si.BAR).density / unit for t, p in zip(T.tolist(), P.tolist(), strict=True)]
+    return lambda: (
+        1e-6
+        * np.array(
+            [
+                feos.State(eos, temperature=t * si.KELVIN, pressure=10 * p * si.BAR).density / unit
+                for t, p in zip(T.tolist(), P.tolist(), strict=True)
+            ]
+        )
     )
 
 
-def free_volume_fit(fluid: Component, T: Array, P: Array, eta: Array, start: Array, tied_L: float | None, *, densities_once: bool) -> float:
+def free_volume_fit(
+    fluid: Component, T: Array, P: Array, eta: Array, start: Array, tied_L: float | None, *, densities_once: bool
+) -> float:
     """The sum of squares at the optimum. L is fixed at `tied_L` if that is given."""
     densities = pc_saft_densities(fluid, T, P)
     known = densities() if densities_once else None

@@ -33,14 +33,22 @@ class Case:
     def config(self) -> dict[str, Any]:
         """NIST's problems are on absolute residuals; every other setting is the default."""
         model = {"formula": self.formula, "target": self.target}
-        return {"model": model, "coefficients": self.start, "datasets": [{"data": self.columns}], "fit": {"residual": "absolute"}}
+        return {
+            "model": model,
+            "coefficients": self.start,
+            "datasets": [{"data": self.columns}],
+            "fit": {"residual": "absolute"},
+        }
 
     @property
     def is_rounding_noise(self) -> bool:
         return self.residual_deviation < 1e-11 * np.abs(self.columns["y"]).max()
 
     def residuals(self) -> Callable[[Array], Array]:
-        model, observed = expression.parse(self.formula, self._known), expression.parse(self.target, self._known)(self.columns)
+        model, observed = (
+            expression.parse(self.formula, self._known),
+            expression.parse(self.target, self._known)(self.columns),
+        )
         return lambda b: model(self.columns | dict(zip(self.start, b, strict=True))) - observed
 
     def _known(self, name: str) -> str | None:
@@ -58,7 +66,16 @@ def read_cases(path: Path) -> list[Case]:
     columns = dict(zip(header.split(), np.loadtxt(rows).T, strict=True))
     formula = " ".join(equation[2].split())
     return [
-        Case(f"{path.stem} {i + 1}", formula, equation[1], columns, dict(zip(names, numbers[:, i].tolist(), strict=True)), numbers[:, 2], numbers[:, 3], float(deviation[1]))
+        Case(
+            f"{path.stem} {i + 1}",
+            formula,
+            equation[1],
+            columns,
+            dict(zip(names, numbers[:, i].tolist(), strict=True)),
+            numbers[:, 2],
+            numbers[:, 3],
+            float(deviation[1]),
+        )
         for i in range(2)
     ]
 
@@ -111,7 +128,11 @@ def main(folder: Path) -> None:
         shown = "rounding noise" if case.is_rounding_noise else cell(errors, False)
         print(f"| {case.name} | {cell(values, converged)} | {shown} | {cell(*theirs[0])} | {cell(*theirs[1])} |")
     totals = [len(cases), sum(not case.is_rounding_noise for case in cases), len(cases), len(cases)]
-    print("| **Passed** | " + " | ".join(f"**{count} of {total}**" for count, total in zip(passed, totals, strict=True)) + " |")
+    print(
+        "| **Passed** | "
+        + " | ".join(f"**{count} of {total}**" for count, total in zip(passed, totals, strict=True))
+        + " |"
+    )
 
 
 if __name__ == "__main__":

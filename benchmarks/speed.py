@@ -29,9 +29,18 @@ from fitbench.fitting.tasks import single_threaded
 from fitbench.fluids.components import ComponentTable
 from fitbench.models.yang_zhu import YangZhu, yang_zhu
 
-METHANE = ["huang-1966", "diller-1980", "gulik-1988", "gulik-1992", "evers-2002", "schley-2004", "may-2007", "atilhan-2010"]
+METHANE = [
+    "huang-1966",
+    "diller-1980",
+    "gulik-1988",
+    "gulik-1992",
+    "evers-2002",
+    "schley-2004",
+    "may-2007",
+    "atilhan-2010",
+]
 YANG_ZHU = {"model": "yang-zhu", "datasets": METHANE}
-SAMPLES, STARTS = 2_000, 1_500
+SAMPLES, STARTS = 2_000, 1_000
 # Two sums of squares this close are the same optimum.
 SAME = 1e-5
 
@@ -56,7 +65,11 @@ class Row:
         return self.must is None or (self.ratio <= self.must if self.at_most else self.ratio >= self.must)
 
     def __str__(self) -> str:
-        target = "" if self.must is None else f"{'at most ' * self.at_most}{self.must:g}x" + (f" ({self.goal:g}x)" if self.goal else "")
+        target = (
+            ""
+            if self.must is None
+            else f"{'at most ' * self.at_most}{self.must:g}x" + (f" ({self.goal:g}x)" if self.goal else "")
+        )
         ratio = f"**{self.ratio:.{1 if self.ratio > 3 else 2}f}x**" + ("" if self.holds else " MISSED")
         return f"| {self.work} | {self.baseline:.2f} | {self.ours:.2f} | {ratio} | {target} | {self.check} |"
 
@@ -77,7 +90,9 @@ def same_optima(ours: Any, theirs: Any) -> str:
     if (same | better).mean() < 0.99:
         sys.exit(f"fitbench missed the baseline's optimum in {(~(same | better)).sum()} of {len(ratio)} fits")
     others = {"fitbench lower": better.sum(), "fitbench higher or unconverged": (~(same | better)).sum()}
-    return f"same optimum in {same.sum()} of {len(ratio)}" + "".join(f"; {text} in {count}" for text, count in others.items() if count)
+    return f"same optimum in {same.sum()} of {len(ratio)}" + "".join(
+        f"; {text} in {count}" for text, count in others.items() if count
+    )
 
 
 def bootstrap() -> list[Row]:
@@ -90,16 +105,24 @@ def bootstrap() -> list[Row]:
     alone, _ = timed(lambda: fitbench.fit(config, jobs=1))
     together, result = timed(lambda: fitbench.fit(config))
     # The result leaves failed refits out, so they are run again, untimed, to pair them with the baseline's.
-    shared = (Problem(load_study(YANG_ZHU), {}).objective, start, points, 0)
+    objective = Problem(load_study(YANG_ZHU), {}).objective
+    shared = (objective, start, points, 0)
     refits = [resampling.refit_sample(shared, number) for number in range(SAMPLES)]
-    assert np.allclose([x for x in refits if x], result.to_dict()["uncertainty"]["bootstrap"]["samples"], rtol=1e-3, atol=1e-3)
+    assert np.allclose(
+        [x for x in refits if x], result.to_dict()["uncertainty"]["bootstrap"]["samples"], rtol=1e-3, atol=1e-3
+    )
     ours = [
-        np.sum(baselines.yang_zhu_residuals(baselines.parameters_from(np.array(x)), T[rows], rho[rows], eta[rows]) ** 2) if x else np.nan
+        np.sum(baselines.yang_zhu_residuals(baselines.parameters_from(np.array(x)), T[rows], rho[rows], eta[rows]) ** 2)
+        if x
+        else np.nan
         for x, rows in zip(refits, samples, strict=True)
     ]
     kinds = "/".join(sorted({each["kind"] for each in base.datasets}))
     work = f"{SAMPLES:,} bootstrap refits of Yang-Zhu, {len(T)} {kinds} points"
-    return [Row(work, baseline, together, 5, 10, same_optima(ours, theirs)), Row("The same on one core", baseline, alone)]
+    return [
+        Row(work, baseline, together, 5, 10, same_optima(ours, theirs)),
+        Row("The same on one core", baseline, alone),
+    ]
 
 
 def free_volume() -> list[Row]:
@@ -117,13 +140,30 @@ def free_volume() -> list[Row]:
             entries = list(result.coefficients.values())
             data = (result.deviations[name].to_numpy() for name in ("T_K", "P_MPa", "observed"))
             start = np.array([entry["start"] for entry in entries if entry["free"]])
-            problems.append((ComponentTable()[row["fluid"]], *data, start, None if entries[0]["free"] else entries[0]["value"]))
+            problems.append(
+                (ComponentTable()[row["fluid"]], *data, start, None if entries[0]["free"] else entries[0]["value"])
+            )
         for once in (False, True):
-            baseline, theirs = timed(lambda once=once, problems=problems: [baselines.free_volume_fit(*each, densities_once=once) for each in problems])
+            baseline, theirs = timed(
+                lambda once=once, problems=problems: [
+                    baselines.free_volume_fit(*each, densities_once=once) for each in problems
+                ]
+            )
             check = same_optima([result.statistics["sum_of_squares"] for result in results], theirs)
-            work = f"Free-volume refits of the 22 substances, {'L tied as in the paper' if tied else 'L, alpha and B free'}"
+            work = (
+                "Free-volume refits of the 22 substances, "
+                f"{'L tied as in the paper' if tied else 'L, alpha and B free'}"
+            )
             targets = (None, None) if once or tied else (15, 30)
-            rows.append(Row("The same against a script with densities computed once" if once else work, baseline, ours, *targets, check))
+            rows.append(
+                Row(
+                    "The same against a script with densities computed once" if once else work,
+                    baseline,
+                    ours,
+                    *targets,
+                    check,
+                )
+            )
     return rows
 
 
@@ -155,13 +195,30 @@ def million() -> list[Row]:
             T, rho = random.uniform(100, 520, count), random.uniform(0.01, 32, count)
             eta = yang_zhu(T, rho, published) * random.normal(1, 0.01, count)
             header = "# kind: synthetic\nT_K,rho_mol_per_L,viscosity_uPa_s"
-            np.savetxt(Path(folder, "points.csv"), np.column_stack([T, rho, eta]), "%.7g", ",", header=header, comments="")
+            np.savetxt(
+                Path(folder, "points.csv"), np.column_stack([T, rho, eta]), "%.7g", ",", header=header, comments=""
+            )
             starts = {name: 1.1 * value for name, value in published.items()}
-            Path(folder, "fit.yaml").write_text(json.dumps({"model": "yang-zhu", "coefficients": starts, "datasets": ["points.csv"]}))
-            elapsed, memory = timed(lambda: command(sys.executable, "-m", "fitbench", "fit", f"{folder}/fit.yaml", "--out", f"{folder}/out", "--no-report"))
+            Path(folder, "fit.yaml").write_text(
+                json.dumps({"model": "yang-zhu", "coefficients": starts, "datasets": ["points.csv"]})
+            )
+            elapsed, memory = timed(
+                lambda: command(
+                    sys.executable,
+                    "-m",
+                    "fitbench",
+                    "fit",
+                    f"{folder}/fit.yaml",
+                    "--out",
+                    f"{folder}/out",
+                    "--no-report",
+                )
+            )
             seconds.append(elapsed)
             found = fitbench.load_result(Path(folder, "out")).coefficients
-            if memory > 2 or any(abs(each["value"] - each["published"]) > 5 * each["stderr"] for each in found.values()):
+            if memory > 2 or any(
+                abs(each["value"] - each["published"]) > 5 * each["stderr"] for each in found.values()
+            ):
                 sys.exit(f"the fit of {count:,} points took {memory:.1f} GB, or did not recover its coefficients")
     check = f"{memory:.2f} GB at the peak; coefficients recovered"
     return [Row("`fitbench fit` of 1,000,000 points against 100,000", *seconds, must=12, check=check, at_most=True)]
@@ -174,8 +231,14 @@ def start_up() -> list[Row]:
 
 
 def main(wanted: list[str]) -> None:
-    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores; " + ", ".join(map(" ".join, library_versions().items())))
-    print("\n| Work | Baseline, s | fitbench, s | Ratio | Must (goal) | Check |\n| --- | ---: | ---: | ---: | ---: | --- |")
+    print(
+        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores; "
+        + ", ".join(map(" ".join, library_versions().items()))
+    )
+    print(
+        "\n| Work | Baseline, s | fitbench, s | Ratio | Must (goal) | Check |\n| --- | ---: | ---: | ---: | "
+        "---: | --- |"
+    )
     missed = False
     for benchmark in (start_up, million, free_volume, bootstrap, multistart):
         if benchmark.__name__ in wanted or not wanted:

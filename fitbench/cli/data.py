@@ -35,11 +35,16 @@ def list_(
     ]
     rows = [
         [
-            each["name"], _kind(each), " + ".join(each["fluids"]) if 0 < len(each["fluids"]) <= 3 else "natural gas",
-            number(each["count"], "d"), _span(each["T_K"]), _span(each["P_MPa"]), each["paper"],
+            each["name"],
+            _kind(each),
+            " + ".join(each["fluids"]) if 0 < len(each["fluids"]) <= 3 else "natural gas",
+            number(each["count"], "d"),
+            _span(each["T_K"]),
+            _span(each["P_MPa"]),
+            each["paper"],
         ]
         for each in entries
-    ]  # fmt: skip
+    ]
     note = "Counts and ranges are those stated for the source. Reference and synthetic data are computed stand-ins."
     show(Table("", ["name", "kind", "fluid", "points", "T/K", "P/MPa", "paper"], rows, note))
     if not rows:

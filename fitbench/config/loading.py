@@ -38,7 +38,7 @@ class Origin:
                     return f"{self.file}, line {self.lines[full[:end]]}"
         if self.prefix in self.lines:
             return f"{self.file}, line {self.lines[self.prefix]}"
-        return str(self.file or ".".join(str(step) for step in path[:1]))
+        return str(self.file or "")
 
     def at(self, *path: str | int) -> AbstractContextManager[None]:
         return located(self.place(*path))

@@ -23,9 +23,11 @@ class Untraceable(Exception):
 
 
 def _power_partials(out: Value, base: Value, exponent: Value) -> Sequence[Value]:
-    # 0**p is 0 for every p > 0, so the logarithm is kept finite there.
-    by_exponent = out * np.log(np.where(base == 0, 1.0, base)) if isinstance(exponent, Traced) else None
-    return exponent * base ** (exponent - 1), by_exponent
+    if not isinstance(exponent, Traced):
+        return exponent * base ** (exponent - 1), None
+    # 0**p is 0 for every p > 0, so the logarithm is kept finite there. Dividing saves a second, costly power.
+    nonzero = np.where(base == 0, 1.0, base)
+    return exponent * out / nonzero, out * np.log(nonzero)
 
 
 def _branch_partials(takes_first: Value) -> Sequence[Value]:

@@ -39,7 +39,8 @@ class Extraction:
         found = read_composition(self.quantities, self.spec, self.components, self.needs.default_fluid)
         if found is None:
             raise InputError(
-                f"{self.table.label}: which fluid is this? Add `fluid: NAME` to the dataset, or columns such as x_methane."
+                f"{self.table.label}: which fluid is this? Add `fluid: NAME` to the dataset, or columns such "
+                "as x_methane."
             )
         self._faults.extend(found.faults)
         return found

@@ -37,6 +37,8 @@ def _read(digits: str, decimal: str) -> str | None:
 
 
 def looks_numeric(cell: str) -> bool:
+    if cell.isascii() and cell.replace(".", "", 1).isdigit():
+        return True
     match = _match(cell)
     return bool(match and any(_read(match["digits"], mark) for mark in ".,"))
 

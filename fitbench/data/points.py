@@ -64,7 +64,7 @@ class Points:
     def take(self, index: Array) -> "Points":
         """Some of the points, with only the components that occur in them."""
         x = self.x[index]
-        present = (x > 0).any(axis=0)
+        present = np.asarray((x > 0).any(axis=0))
         components = tuple(c for c, kept in zip(self.components, present, strict=True) if kept)
         columns = {name: values[index] for name, values in self.columns.items()}
         return Points(columns, components, x[:, present], self.phase[index], self.rows[index], self.label)

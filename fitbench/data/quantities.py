@@ -119,7 +119,8 @@ class Quantities:
         if len(usable) > 1:
             names = listing([f"'{self.table.headers[column.index]}'" for column in usable])
             raise InputError(
-                f"{self.table.label}: {names} all give the same quantity. Choose one with `columns: {{{quantity}: ...}}`."
+                f"{self.table.label}: {names} all give the same quantity. Choose one with `columns: "
+                f"{{{quantity}: ...}}`."
             )
         if not usable and strict:
             for column in candidates:
@@ -131,8 +132,13 @@ class Quantities:
         for column in self._columns:
             if column.header.quantity in alternatives:
                 self.conversion(column)
+        for typed in self.table.headers:
+            if (header := parse_header(typed)) and header.quantity in alternatives:
+                return InputError(f"{self.table.label}: the column '{typed}' is empty")
         words = " or ".join(QUANTITY_NAMES.get(name, name) for name in alternatives)
         advice = f"Name it with `columns: {{{alternatives[0]}: ...}}`."
+        if not "".join(self.table.headers).isascii():
+            advice += " If a header is garbled here, set `encoding`, or save the file as UTF-8."
         if alternatives == ("eta",) and self.find("rho", strict=False):
             advice += " To fit densities, use `model: density`."
         return InputError(

@@ -18,7 +18,8 @@ from fitbench.data.units import is_unit
 
 Row = tuple[int, Sequence[str]]
 SAMPLE_ROWS = 300
-_COMMENT = re.compile(r"#(?!N/A|DIV/0|VALUE|REF|NUM|NAME|NULL)|//|[%!] ")
+_COMMENT = re.compile(r"#(?!N/A|DIV/0|VALUE|REF|NUM|NAME|NULL)|//|[%!] |```")
+_SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|mean|average|avg|median|std\.? ?dev\.?|min|max|count):?", re.I)
 
 
 @dataclass
@@ -121,6 +122,8 @@ def is_units_row(cells: Sequence[str]) -> bool:
     filled = [cell.strip() for cell in cells if cell.strip()]
     if any(looks_numeric(cell) and cell != "1" for cell in filled):
         return False
+    if filled and set(filled) <= {"-", "–"}:
+        return True
     return any(re.fullmatch(r"[(\[].*[)\]]|(mol|wt|mass) ?%", cell) or is_unit(cell) for cell in filled)
 
 
@@ -178,13 +181,14 @@ def _fill(table: Table, rows: Iterable[Row], repeats: list[list[str]], advice: s
     notes: list[str] = []
     for number, cells in rows:
         first = cells[0]
-        if not first[:1].isdigit() or len(cells) != width or not cells[-1]:
+        if not (first[:1].isdigit() and len(cells) == width and cells[-1][-1:].isdigit()):
             filled = [cell for cell in cells if cell.strip()]
             if is_comment(first) and not _is_numbered_row(cells, width):
                 continue
             if list(cells) in repeats:
                 continue
-            if width > 1 and len(filled) == 1 and filled[0].strip()[0].isalpha():
+            is_note = width > 1 and len(filled) == 1 and filled[0].strip()[0].isalpha()
+            if is_note or _SUMMARY.fullmatch(filled[0].strip()):
                 notes.append(f"{number} ('{shortened(filled[0], 40)}')")
                 continue
             if not _is_blank(cells[width:]) or (len(cells) < width and not allow_short):
@@ -201,7 +205,9 @@ def _fill(table: Table, rows: Iterable[Row], repeats: list[list[str]], advice: s
         raise InputError(f"{table.label}: no rows of numbers under the header")
     table.columns, table.rows = [flat[index::width] for index in range(width)], np.array(numbers)
     if notes:
-        table.warnings.append(f"{table.label}: skipped {counted(len(notes), 'row')} of text alone: {listing(notes, 4)}")
+        table.warnings.append(
+            f"{table.label}: skipped {counted(len(notes), 'row')} of notes or totals: {listing(notes, 4)}"
+        )
 
 
 def _is_numbered_row(cells: Sequence[str], width: int) -> bool:

@@ -1,5 +1,6 @@
 """ThermoML files (IUPAC's XML for thermophysical data) as tables."""
 
+import re
 from dataclasses import dataclass
 from statistics import NormalDist
 from xml.etree.ElementTree import Element, ParseError
@@ -10,6 +11,7 @@ from defusedxml import DefusedXmlException, ElementTree
 from fitbench.config.schema import DatasetSpec
 from fitbench.core import limits
 from fitbench.core.errors import InputError, located
+from fitbench.core.files import decode
 from fitbench.data.table import Table
 from fitbench.fluids.components import ComponentTable
 
@@ -49,8 +51,11 @@ class System:
 def parse_xml(content: bytes, label: str) -> Element:
     if len(content) > limits.XML_BYTES:
         raise InputError(f"{label}: larger than the limit of {limits.XML_BYTES // limits.MEGABYTE} MB for XML")
+    # Decoded here, because the XML parser knows no multi-byte encoding but Unicode's.
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"'](?!(?i:utf))([\w-]+)", content)
+    text = decode(content, label, declared[1].decode() if declared else None)
     try:
-        root = ElementTree.fromstring(content.lstrip(b" \t\r\n") if content[1:2] != b"\0" else content, forbid_dtd=True)
+        root = ElementTree.fromstring(text.lstrip(), forbid_dtd=True)
     except DefusedXmlException:
         raise InputError(f"{label}: XML with a DTD, entities or external references is refused") from None
     except (ParseError, ValueError, LookupError) as error:

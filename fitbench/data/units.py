@@ -30,10 +30,10 @@ _PLAIN = {("T", "k"), ("P", "mpa"), ("rho", "mol / l"), ("eta", "upa s")}
 _SCALES = {"k": "K", "kelvin": "K", "c": "degC", "celsius": "degC", "centigrade": "degC"}
 _SCALES |= {"f": "degF", "fahrenheit": "degF", "r": "degR", "rankine": "degR"}
 # Lower-case spelling to pint's name. The quantity settles what letter case no longer does.
-_ATOMS = {name.lower(): name for name in ["Pa", "hPa", "kPa", "GPa", "uPa", "bar", "mbar", "kbar", "atm", "psi", "kpsi", "ksi", "torr", "mmHg"]}
-_ATOMS |= {name.lower(): name for name in ["m", "dm", "cm", "mm", "ft", "L", "mL", "cc", "s", "h", "hr", "kg", "g", "mg", "ug", "lb", "lbf", "kgf", "N", "mN", "uN"]}
-_ATOMS |= {name.lower(): name for name in ["mol", "kmol", "mmol", "cP", "mP", "uP", "poise", "centipoise", "millipoise", "micropoise"]}
-_ATOMS |= {name: name for name in ["pascal", "kilopascal", "megapascal", "millipascal", "micropascal", "second", "liter", "litre"]}
+_PINT_NAMES = """Pa hPa kPa GPa uPa bar mbar kbar atm psi kpsi ksi torr mmHg m dm cm mm ft L mL cc s h hr kg g mg ug
+    lb lbf kgf N mN uN mol kmol mmol cP mP uP poise centipoise millipoise micropoise pascal kilopascal megapascal
+    millipascal micropascal second liter litre"""
+_ATOMS = {name.lower(): name for name in _PINT_NAMES.split()}
 _ATOMS |= {"p": "poise", "cps": "cP", "st": "stokes", "cst": "centistokes", "centistokes": "centistokes", "sec": "s"}
 _ATOMS |= {"lbm": "lb", "lbmol": "(mol*lb/g)", "gal": "gallon", "bars": "bar", "micropa": "uPa", "mupa": "uPa"}
 _ATOMS |= {"microp": "uP", "mole": "mol"}
@@ -128,6 +128,8 @@ def _product(quantity: str, text: str) -> Conversion | None:
 def _pint_expression(text: str, atoms: dict[str, str]) -> str | None:
     """Everything after a slash divides, as in kg/m s."""
     text = re.sub(r"pas\b", "pa s", re.sub(r"-(?=[a-z])|[·⋅∙•*.×]", " ", text.replace("**", "^")))
+    # A prefix that has come apart from its unit, as in "M Pa".
+    text = re.sub(r"^([kmu]) pa\b", r"\1pa", text.strip())
     factors, sign = [], 1
     for token in text.split()[:12]:
         if token == "/":

@@ -192,7 +192,8 @@ class CoefficientSet:
                 key = entry.name if ("coefficients", entry.name) in origin.lines else entry.coefficient.name
                 with origin.at("coefficients", key):
                     raise InputError(
-                        f"{entry.name} starts at {entry.value:g}, outside its bounds [{entry.lower:g}, {entry.upper:g}]. "
+                        f"{entry.name} starts at {entry.value:g}, outside its bounds [{entry.lower:g}, "
+                        f"{entry.upper:g}]. "
                         "Give a `value` inside them."
                     )
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fitbench.core.arrays import Array, plain
-from fitbench.core.errors import InputError, counted
+from fitbench.core.errors import InputError, counted, listing
 from fitbench.data import checks
 from fitbench.data.points import Dataset
 from fitbench.fitting import identifiability, statistics, surface, tabulation, validation
@@ -16,6 +16,7 @@ from fitbench.fitting.journal import library_versions
 from fitbench.fitting.mcmc import require_emcee, sample_posterior
 from fitbench.fitting.problem import Problem
 from fitbench.fitting.profile import profile
+from fitbench.fitting.propagation import covariance_record
 from fitbench.fitting.record import FORMAT, Record
 from fitbench.fitting.result import FitResult, to_payload
 from fitbench.fitting.search import Found, search, summarise_starts
@@ -26,6 +27,7 @@ from fitbench.models import states
 from fitbench.models.estimate import quick_estimate
 
 _POINTS_FOR_A_UNIT_CHECK = 200
+_FAR_FROM_PUBLISHED = 100
 
 
 def run_study(study: Study, runner: Runner) -> FitResult:
@@ -90,7 +92,10 @@ def _examine(
     covariance = estimate_covariance(objective, best.x)
     running = identifiability.running_away(objective, best, problem.start, covariance)
     covariance = replace(covariance, no_effect=covariance.no_effect | running) if running.any() else covariance
-    findings = identifiability.diagnose(names, objective, best.x, covariance, running) if names else []
+    physical = study.model.needs.physical
+    findings = (
+        identifiability.diagnose(names, objective, best.x, covariance, running, physical=physical) if names else []
+    )
     columns = tabulation.point_columns(problem, calculated, surface.model_density(problem.everywhere, values))
     record: Record = {
         "format": FORMAT,
@@ -105,7 +110,7 @@ def _examine(
         "ranges": tabulation.fitted_ranges(problem, columns),
         "identifiability": [vars(finding) for finding in findings],
         "surface": surface.check_surface(problem.evaluator, values) if names else [],
-        "covariance": tabulation.covariance_record(names, covariance),
+        "covariance": covariance_record(names, covariance),
         **tabulation.unusual_point_records(problem, objective, residuals, covariance, columns),
         "solver": _solver_record(found, residuals),
         "starts": summarise_starts(found.starts, names, objective) if len(found.starts) > 1 else None,
@@ -137,6 +142,11 @@ def _model_warnings(problem: Problem, values: dict[str, Any], calculated: Array)
         )
     if model.target_label == "viscosity" and (negative := calculated <= 0).any():
         warnings.append(f"the model's viscosity is not positive at {problem.points.describe(negative)}")
+    ratios = {e.name: abs(values[e.name] / e.published) for e in problem.coefficients.free if e.published}
+    if far := [name for name, ratio in ratios.items() if ratio > _FAR_FROM_PUBLISHED]:
+        warnings.append(
+            f"over {_FAR_FROM_PUBLISHED} times the published value, so unlikely to keep its meaning: {listing(far)}"
+        )
     if not np.isfinite(problem.at_start[problem.is_fitted]).all():
         warnings.append("the model is undefined at the starting values, so the fit began from a point near them")
     return warnings

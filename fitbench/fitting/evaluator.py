@@ -72,6 +72,7 @@ class Evaluator:
         return [*own, *filter(None, (pseudo.range_warning(each.name, each.molar_mass) for each in estimated))]
 
     def undefined(self, values: Mapping[str, Value], mask: Array) -> InputError:
-        reasons = "; ".join(self.cautions(values)) or "Check the coefficients' values"
+        reasons = "; ".join(self.cautions(values)) or "check the coefficients' values"
         count = counted(int(mask.sum()), "point")
-        return InputError(f"{self.model.label} is not defined at {count}: {self.points.describe(mask)}. {reasons}.")
+        place = "" if self.points.describe(mask) in reasons else f" ({self.points.describe(mask)})"
+        return InputError(f"{self.model.label} is not defined at {count}{place}: {reasons}")

@@ -13,8 +13,9 @@ from fitbench.fitting.solver import Solution, refit
 
 # A coefficient has run far once it is this many times its starting size.
 _FAR = 20.0
-# Two coefficients correlated beyond this have errors over twenty times what either would have alone.
-_TRADE_OFF = 0.999
+# Correlated beyond these, two coefficients have errors four, or twenty, times what either would have alone. A physical
+# model's are also used one by one, in tables and mixing rules; a formula's only together.
+_TRADE_OFF_PHYSICAL, _TRADE_OFF_FORMULA = 0.97, 0.999
 _LOOSE = 0.5
 
 
@@ -35,6 +36,8 @@ def _both(names: list[str]) -> str:
 
 
 def _groups(linked: Array) -> list[Array]:
+    if not linked.any():
+        return []
     count, labels = connected_components(linked, directed=False)
     return [members for label in range(count) if len(members := np.flatnonzero(labels == label)) > 1]
 
@@ -45,12 +48,14 @@ def running_away(objective: Objective, solution: Solution, start: Array, covaria
     loose = ~(covariance.stderr < np.abs(x)) & ~covariance.at_bound
     unbounded = np.isinf(np.where(x > 0, objective.upper, objective.lower))
     for j in np.flatnonzero(loose & unbounded & (np.abs(x) > _FAR * objective.scale)):
-        further, nearer = (
-            _cost_along(objective, x, int(j), factor) for factor in (2.0, objective.scale[j] / abs(x[j]))
+        # If the solver stopped on what looks like an optimum, probe: a flat valley is not a sloping one.
+        running[j] = not solution.verified or (
+            _cost_along(objective, x, int(j), 2.0) <= solution.cost * (1 + 1e-7)
+            and _cost_along(objective, x, int(j), objective.scale[j] / abs(x[j])) > solution.cost * (1 + 1e-6)
         )
-        running[j] = further <= solution.cost * (1 + 1e-9) and nearer > solution.cost * (1 + 1e-7)
     if running.any():
-        running |= loose & (np.abs(x) * _FAR < np.abs(start))
+        partners = (np.abs(covariance.correlation[running]) > _TRADE_OFF_FORMULA).any(axis=0)
+        running |= loose & ((np.abs(x) * _FAR < np.abs(start)) | (partners & (np.abs(x) * _FAR < objective.scale)))
     return running
 
 
@@ -63,14 +68,17 @@ def _cost_along(objective: Objective, x: Array, j: int, factor: float) -> float:
     return cost
 
 
-def diagnose(names: list[str], objective: Objective, x: Array, covariance: Covariance, running: Array) -> list[Finding]:
+def diagnose(
+    names: list[str], objective: Objective, x: Array, covariance: Covariance, running: Array, *, physical: bool
+) -> list[Finding]:
     def named(which: Array) -> list[str]:
         return [str(name) for name in np.array(names)[which]]
 
     findings = []
     if running.any():
         moves = [
-            f"{names[j]} towards {'zero' if abs(x[j]) < objective.scale[j] else '-infinity' if x[j] < 0 else 'infinity'}"
+            f"{names[j]} towards "
+            f"{'zero' if abs(x[j]) < objective.scale[j] else '-infinity' if x[j] < 0 else 'infinity'}"
             for j in np.flatnonzero(running)
         ]
         advice = "Fix or bound one of them" if len(moves) > 1 else "Fix or bound it"
@@ -87,13 +95,16 @@ def diagnose(names: list[str], objective: Objective, x: Array, covariance: Covar
     for members in _groups(np.abs(null.T @ null) > 1e-5):
         if not running[members].any():
             spare = round(float((null[:, members] ** 2).sum()))
-            message = f"the data do not determine {_both(named(members))} separately, only {_combination(members, x, covariance)}"
+            message = (
+                f"the data do not determine {_both(named(members))} separately, only "
+                f"{_combination(members, x, covariance)}"
+            )
             findings.append(Finding("undetermined", named(members), f"{message}. Fix or tie {max(spare, 1)} of them."))
     for j in np.flatnonzero(covariance.at_bound):
         side = "lower" if x[j] <= objective.lower[j] else "upper"
         message = f"{names[j]} is at its {side} bound of {x[j]:g}, so it has no error and the others' take it as fixed"
         findings.append(Finding("bound", [names[j]], f"{message}. Widen the bound, or fix it there."))
-    return findings + _weak(names, x, covariance, running)
+    return findings + _weak(names, x, covariance, running, _TRADE_OFF_PHYSICAL if physical else _TRADE_OFF_FORMULA)
 
 
 def _combination(members: Array, x: Array, covariance: Covariance) -> str:
@@ -116,17 +127,18 @@ def _combination(members: Array, x: Array, covariance: Covariance) -> str:
     return "a combination of them"
 
 
-def _weak(names: list[str], x: Array, covariance: Covariance, running: Array) -> list[Finding]:
+def _weak(names: list[str], x: Array, covariance: Covariance, running: Array, trade_off: float) -> list[Finding]:
     correlation = np.nan_to_num(np.abs(covariance.correlation))
     np.fill_diagonal(correlation, 0)
     correlation[running], correlation[:, running] = 0, 0
     findings = []
     grouped = running.copy()
-    for members in _groups(correlation > _TRADE_OFF):
+    for members in _groups(correlation > trade_off):
         group, strongest = [names[j] for j in members], correlation[np.ix_(members, members)].max()
         grouped[members] = True
         message = (
-            f"{_both(group)} are strongly correlated (|r| up to {min(strongest, 0.99999):.5f}): the data determine "
+            f"{_both(group)} are strongly correlated (|r| up to "
+            f"{min(strongest, 0.99999):.{3 if strongest < 0.999 else 5}f}): the data determine "
             f"{_combination(members, x, covariance)} far better than each one. To use them singly, fix or tie one, "
             "or add data over a wider range."
         )

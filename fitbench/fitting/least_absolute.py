@@ -1,7 +1,6 @@
 """Minimising a sum of absolute values exactly, by a linear programme at each step within a trust region."""
 
 import numpy as np
-from scipy.optimize import linprog
 
 from fitbench.core.arrays import Array
 from fitbench.fitting.objective import Objective
@@ -55,6 +54,8 @@ class _LinearModel:
 
     def best_step(self, radius: float, terms: Array | None = None) -> tuple[Array, float]:
         """Solves the dual, which has one equation a coefficient however many points there are."""
+        from scipy.optimize import linprog
+
         terms = self.terms if terms is None else terms
         size = self.to_step.shape[1]
         if not size:

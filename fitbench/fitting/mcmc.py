@@ -48,11 +48,13 @@ def sample_posterior(
     warnings = []
     if not steps / 2 >= _TIMES_NEEDED * time:
         warnings.append(
-            f"MCMC: the chains are too short to trust; use at least {2 * _TIMES_NEEDED * np.nan_to_num(time, nan=steps):.0f} steps"
+            "MCMC: the chains are too short to trust; use at least "
+            f"{2 * _TIMES_NEEDED * np.nan_to_num(time, nan=steps):.0f} steps"
         )
     if covariance.method not in ("classical", "posterior") or objective.loss != "squares":
         warnings.append(
-            "MCMC: unequal weights or a robust loss are not a likelihood, so its intervals are not valid; use the bootstrap"
+            "MCMC: unequal weights or a robust loss are not a likelihood, so its intervals are not valid; "
+            "use the bootstrap"
         )
     return summarise_samples(samples, names, (1 - level) / 2) | {
         "count": steps,
@@ -69,8 +71,7 @@ def _run_ensemble(shared: tuple[Objective, Array, Array, float, int, int], numbe
 
     def log_probability(z: Array) -> float:
         x = optimum + z * sizes
-        inside = ((x >= objective.lower) & (x <= objective.upper)).all()
-        return -objective.cost(x) / (2 * variance) if inside else -np.inf
+        return -np.inf if objective.is_outside(x) else -objective.cost(x) / (2 * variance)
 
     walkers = max(16, 4 * len(optimum))
     ball = 0.1 * random.multivariate_normal(

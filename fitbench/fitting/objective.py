@@ -1,6 +1,8 @@
 """What the solver minimises. It holds only arrays and a program, so it is cheap to send to a worker."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +41,17 @@ class Objective:
     loss_scale: float = 1.0
     priors: Priors | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the cached properties, so that its checksum does not depend on what has been computed."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def _is_bounded(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def is_outside(self, x: Array) -> bool:
+        return self._is_bounded and bool(((x < self.lower) | (x > self.upper)).any())
+
     def residuals(self, x: Array) -> Array:
         predicted = self.program.value(x)
         return np.log(predicted / self.observed) if self.logarithmic else (predicted - self.observed) * self.gain
@@ -48,7 +61,7 @@ class Objective:
         jacobian *= factor / self.program.value(x) if self.logarithmic else factor * self.gain
         return jacobian
 
-    @property
+    @cached_property
     def _term_weights(self) -> Array:
         return self.weights if self.loss == "aad" else np.sqrt(self.weights)
 
@@ -82,7 +95,7 @@ class Objective:
         with np.errstate(all="ignore"):
             return self.cost_of(self.terms(x))
 
-    @property
+    @cached_property
     def data_size(self) -> float:
         """The length of the data in the units of the terms: rounding noise is relative to it."""
         return float(np.linalg.norm(self._term_weights * (1.0 if self.logarithmic else self.observed * self.gain)))

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import lsq_linear
 
 from fitbench.core.arrays import Array
 from fitbench.fitting.objective import Objective
@@ -60,7 +59,9 @@ def linearise(objective: Objective, x: Array, terms: Array) -> Linearised:
     A, b = R[:count, :count] / norms, R[:count, count]
     scaled, _, rank, _ = np.linalg.lstsq(A, -b, rcond=rank_tolerance(objective))
     step = scaled / norms
-    if ((x + step < objective.lower) | (x + step > objective.upper)).any():
+    if objective.is_outside(x + step):
+        from scipy.optimize import lsq_linear
+
         live = np.isfinite(norms)
         room = ((objective.lower - x)[live] * norms[live], (objective.upper - x)[live] * norms[live])
         bounded = lsq_linear(A[:, live], -b, room, method="bvls", tol=1e-14 * length + 1e-300)

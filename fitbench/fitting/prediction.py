@@ -20,10 +20,10 @@ from fitbench.fitting.coefficients import CoefficientSet
 from fitbench.fitting.covariance import student_quantile
 from fitbench.fitting.evaluator import Evaluator
 from fitbench.fitting.program import compile_program
+from fitbench.fitting.propagation import propagated_variance
 from fitbench.fitting.record import Record
 from fitbench.fitting.study import component_table
 from fitbench.fitting.surface import model_density
-from fitbench.fitting.tabulation import propagated_variance
 from fitbench.models import states
 from fitbench.models.base import Model
 from fitbench.models.registry import build_model
@@ -183,7 +183,8 @@ class Predictor:
             raise InputError(f"this result has no {band} samples. Fit again with `uncertainty: {{{band}: ...}}`.")
         if level is not None and (not 0 < level < 1 or (band != "covariance" and level != uncertainty["level"])):
             raise InputError(
-                f"the level must be between 0 and 1, and for any band but covariance the fit's own {uncertainty['level']}"
+                "the level must be between 0 and 1, and for any band but covariance the fit's own "
+                f"{uncertainty['level']}"
             )
         table = evaluator.coefficients
         # Scale factors belong to datasets, so they are not among the coefficients here.
@@ -204,6 +205,9 @@ class Predictor:
             ends = np.hstack(
                 [np.quantile([block.value(x) for x in samples], [tail, 1 - tail], axis=0) for block in blocks]
             )
+        if band == "profile":
+            # Profiles follow the coefficients, not this prediction, so alone their envelope is too narrow.
+            ends = np.array([np.minimum(ends[0], predicted - half_width), np.maximum(ends[1], predicted + half_width)])
         return np.where(np.isnan(half_width), np.nan, ends)
 
 

@@ -130,7 +130,8 @@ class Problem:
             )
         free, observed = self.coefficients.free, self.observed[self.is_fitted]
         self.at_start = self.everywhere.predict(self.coefficients.values(self.start))
-        with_prior = [(j, *entry.prior) for j, entry in enumerate(free) if entry.prior]
+        stated = {j: entry.prior for j, entry in enumerate(free) if entry.prior}
+        means, sigmas = np.reshape(list(stated.values()), (-1, 2)).T
         objective = Objective(
             compile_program(self.evaluator, self.start, self.at_start[self.is_fitted]),
             observed,
@@ -142,7 +143,7 @@ class Problem:
             logarithmic=self.options.residual == "log",
             loss=self.options.loss,
             loss_scale=self.options.loss_scale or 1.0,
-            priors=Priors(*map(np.array, zip(*with_prior, strict=True))) if with_prior else None,
+            priors=Priors(np.array(list(stated)), means, sigmas) if stated else None,
         )
         objective = replace(objective, scale=self._scale(objective))
         return self._with_noise(objective, self._first_noise(objective))

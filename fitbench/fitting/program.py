@@ -83,8 +83,8 @@ class TracedProgram:
             jacobian[j] = slots[slot]
         if not np.isfinite(jacobian.sum()):
             # Such as the slope of a square root at zero, or NaN from the branch of `where` that was not taken.
-            for j in np.flatnonzero(~np.isfinite(jacobian).all(axis=1)):
-                numerical = differences(self.value, x, int(j), self.scale[j])
+            for j in np.flatnonzero(~np.isfinite(jacobian).all(axis=1)).tolist():
+                numerical = differences(self.value, x, j, self.scale[j])
                 jacobian[j] = np.where(np.isfinite(jacobian[j]), jacobian[j], numerical)
         return jacobian
 

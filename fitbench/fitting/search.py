@@ -50,6 +50,10 @@ def search(problem: Problem, runner: Runner) -> Found:
         best = candidate if candidate.beats(best) else best
     evaluations = sum(each.evaluations for each in starts)
     if best is not starts[0]:
+        if not best.verified and not options.max_evaluations:
+            # It had only the short budget of an extra start.
+            best = solve(objective, best.x)
+            evaluations += best.evaluations
         objective, best = _settled(problem, objective, best)
     return Found(objective, best, starts, evaluations)
 

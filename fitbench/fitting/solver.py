@@ -1,4 +1,7 @@
-"""Local minimisation from one start. Every step is independent of the coefficients' units."""
+"""Local minimisation from one start. Every step is independent of the coefficients' units.
+
+scipy.optimize is imported where it is used: it would double the start-up of a worker that only needs quick refits.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -6,15 +9,14 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares, leastsq
 
 from fitbench.core.arrays import Array
-from fitbench.fitting import least_absolute
+from fitbench.fitting import least_absolute, newton
 from fitbench.fitting.objective import Objective
 from fitbench.fitting.optimum import linearise
 
 DEFAULT_EVALUATIONS = 20_000
-_EVALUATIONS_AN_ATTEMPT = 3_000
+_EVALUATIONS_AN_ATTEMPT, _EVALUATIONS_AN_EXTRA_START, _EVALUATIONS_A_REFIT = 3_000, 1_000, 400
 _POLISH_STEPS = 12
 # Accepted relative offsets: for a fit, and for the many refits behind an interval.
 _OFFSET, _REFIT_OFFSET = 1e-5, 1e-3
@@ -34,7 +36,7 @@ class Solution:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Solution":
-        return cls(**fields | {"x": np.array(fields["x"], dtype=float)})
+        return replace(cls(**fields), x=np.array(fields["x"], dtype=float))
 
     def beats(self, other: "Solution") -> bool:
         """A lower cost wins; at the same cost, the one that is known to be an optimum."""
@@ -54,16 +56,22 @@ class _Search:
         self.objective, self.budget, self.evaluations = objective, budget, 1
         self.x, self.best_terms = start.copy(), objective.terms(start)
         self.cost = objective.cost_of(self.best_terms)
+        self._halfway_cost = self.cost
         self._worse = 10 * np.sqrt(self.cost) + 1e-100
-        self._bounded = bool(np.isfinite(objective.lower).any() or np.isfinite(objective.upper).any())
+
+    @property
+    def is_gaining(self) -> bool:
+        """Whether the second half of the budget still lowered the cost, as it does in a long narrow valley."""
+        return self.cost < 0.9999 * self._halfway_cost
 
     def terms(self, x: Array) -> Array:
         if x.tobytes() == self.x.tobytes():
             return self.best_terms.copy()
-        outside = self._bounded and ((x < self.objective.lower) | (x > self.objective.upper)).any()
-        if self.evaluations >= self.budget or outside:
+        if self.evaluations >= self.budget or self.objective.is_outside(x):
             raise _Stop
         self.evaluations += 1
+        if self.evaluations == self.budget // 2:
+            self._halfway_cost = self.cost
         terms = self.objective.terms(x)
         cost = self.objective.cost_of(terms)
         if cost < self.cost:
@@ -72,18 +80,26 @@ class _Search:
 
     def marquardt(self, tolerance: float, *, by_size: bool = False) -> None:
         """MINPACK, the quickest; it knows no bounds, so the trust-region solver takes over at the first one."""
+        from scipy.optimize import leastsq
+
+        # With ill-conditioned Jacobians, SciPy 1.17's MINPACK gives results that vary from process to process, as if
+        # it read past the last column. An idle extra coefficient, which pivoting puts last, makes them repeatable.
+        idle = np.zeros((1, len(self.best_terms)))
+        options = {"diag": np.append(1 / self.objective.scale, 1.0), "factor": 1.0} if by_size else {}
         try:
-            if len(self.best_terms) < len(self.x):
+            if len(self.best_terms) <= len(self.x):
                 raise _Stop
-            options = {"diag": 1 / self.objective.scale, "factor": 1.0} if by_size else {}
             leastsq(
-                self.terms, self.x.copy(), Dfun=self.objective.jacobian, col_deriv=True, full_output=True,
+                lambda z: self.terms(z[:-1]), np.append(self.x, 0.0),
+                Dfun=lambda z: np.vstack([self.objective.jacobian(z[:-1]), idle]), col_deriv=True, full_output=True,
                 ftol=tolerance, xtol=tolerance, maxfev=self.budget + 1, **options,
             )  # fmt: skip
         except _Stop:
             self.trust_region(tolerance)
 
     def trust_region(self, tolerance: float) -> None:
+        from scipy.optimize import least_squares
+
         objective, origin = self.objective, self.x.copy()
         # Unit variables that start at one give a first trust region of the coefficients' own size.
         scale, size = np.maximum(objective.scale, np.abs(origin)), np.sqrt(self.cost) or 1.0
@@ -120,8 +136,11 @@ class _Search:
             self.x, self.cost, self.best_terms, local = x, cost, terms, there
         exhausted = self.evaluations >= self.budget
         # Where the Jacobian is singular at the optimum the offset stays large, but no slope is left.
-        verified = local.is_optimum(objective, accepted_offset) or (local.slope < 1e-7 and not exhausted)
-        return Solution(self.x, self.cost, self.evaluations, verified, local.full_rank, exhausted and not verified)
+        regular = local.is_optimum(objective, accepted_offset)
+        verified = regular or (local.slope < 1e-7 and not exhausted)
+        return Solution(
+            self.x, self.cost, self.evaluations, verified, local.full_rank and regular, exhausted and not verified
+        )
 
 
 def defined_start(objective: Objective, start: Array) -> Array | None:
@@ -139,11 +158,14 @@ def defined_start(objective: Objective, start: Array) -> Array | None:
     return None
 
 
-def refit(objective: Objective, start: Array, budget: int = 400) -> Solution:
+def refit(objective: Objective, start: Array) -> Solution:
     """A quick fit from a start that is already close."""
+    budget = _EVALUATIONS_A_REFIT
     with np.errstate(all="ignore"):
         if objective.loss == "aad" and len(start):
             return _least_absolute(objective, start, budget, 0)
+        if len(start) and (quick := newton.close_in(objective, start, _REFIT_OFFSET)):
+            return Solution(*quick, verified=True, full_rank=True)
         search = _Search(objective, start, budget)
         if search.cost == np.inf or not len(start):
             return Solution(start, search.cost, 1, search.cost < np.inf, True)
@@ -153,7 +175,7 @@ def refit(objective: Objective, start: Array, budget: int = 400) -> Solution:
 
 def solve(objective: Objective, start: Array, budget: int | None = None, *, persistent: bool = True) -> Solution:
     """If `persistent`, try other routes from the start until one ends at a well-determined optimum."""
-    budget = budget or DEFAULT_EVALUATIONS
+    budget = budget or (DEFAULT_EVALUATIONS if persistent else _EVALUATIONS_AN_EXTRA_START)
     best = Solution(start, objective.cost(start), 1)
     if not len(start) or best.cost == np.inf:
         return replace(best, verified=best.cost < np.inf, full_rank=True)
@@ -168,14 +190,11 @@ def solve(objective: Objective, start: Array, budget: int | None = None, *, pers
                 continue
             method(search)
             found = search.finish(_OFFSET, polish=True)
-            # A long narrow valley: carry on while the budget lasts and each stretch still gains.
-            while persistent and found.at_evaluation_limit and used + search.evaluations < budget:
-                used, before = used + search.evaluations, found.cost
+            while persistent and found.at_evaluation_limit and search.is_gaining and used + search.evaluations < budget:
+                used += search.evaluations
                 search = _Search(objective, found.x, min(budget - used, _EVALUATIONS_AN_ATTEMPT))
                 search.marquardt(1e-15)
                 found = search.finish(_OFFSET, polish=True)
-                if found.cost > 0.99 * before:
-                    break
             used += search.evaluations
             alike += bool(np.isclose(found.cost, best.cost, rtol=1e-4) and begin is start)
             best = found if found.beats(best) else best

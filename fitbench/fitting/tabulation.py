@@ -9,11 +9,12 @@ from fitbench.core.errors import InputError
 from fitbench.data.extraction import ALIASES
 from fitbench.data.points import PLAIN_HEADERS, Dataset
 from fitbench.fitting import statistics
-from fitbench.fitting.coefficients import Entry
+from fitbench.fitting.coefficients import CoefficientSet, Entry
 from fitbench.fitting.covariance import Covariance
 from fitbench.fitting.objective import Objective
 from fitbench.fitting.problem import Problem
 from fitbench.fitting.program import compile_program
+from fitbench.fitting.propagation import covariance_record, propagated_variance
 from fitbench.models.base import Model
 
 _OWN_COLUMNS = ("dataset", "kind", "held_out", "row", "observed", "calculated", "deviation_percent")
@@ -78,6 +79,12 @@ def _origin(entry: Entry) -> str:
     return "config" if entry.given else "default" if entry.published is None else "published"
 
 
+def _tied_error(table: CoefficientSet, name: str, x: Array, covariance: dict[str, Any]) -> float:
+    program = compile_program(lambda free: table.values(free)[name], x, np.array([table.values(x)[name]]))
+    with np.errstate(all="ignore"):
+        return float(np.sqrt(propagated_variance(covariance, program.jacobian(x))[0]))
+
+
 def coefficient_records(
     problem: Problem, objective: Objective, x: Array, residuals: Array, covariance: Covariance
 ) -> dict[str, dict[str, Any]]:
@@ -86,13 +93,7 @@ def coefficient_records(
     errors = dict(zip(names, covariance.stderr, strict=True))
     resolution = dict(zip(names, statistics.printing_resolution(objective, x, residuals, covariance), strict=True))
     for entry in table.moved_by_fit()[len(names) :]:
-        program = compile_program(
-            lambda free, name=entry.name: table.values(free)[name], x, np.array([values[entry.name]])
-        )  # type: ignore[misc]
-        with np.errstate(all="ignore"):
-            errors[entry.name] = np.sqrt(
-                propagated_variance(covariance_record(names, covariance), program.jacobian(x))
-            )[0]
+        errors[entry.name] = _tied_error(table, entry.name, x, covariance_record(names, covariance))
     records = {}
     for name, entry in table.entries.items():
         if entry.listed:
@@ -114,38 +115,6 @@ def coefficient_records(
                 **{key: value for key, value in extras.items() if value is not None},
             }
     return records
-
-
-def covariance_record(names: list[str], covariance: Covariance) -> dict[str, Any]:
-    unseen = np.vstack([covariance.null_directions / covariance.norms, np.eye(len(names))[covariance.no_effect]])
-    return {
-        "names": names,
-        "method": covariance.method,
-        "degrees_of_freedom": covariance.degrees_of_freedom,
-        "matrix": covariance.matrix,
-        "correlation": covariance.correlation,
-        "undetermined_directions": unseen,
-    }
-
-
-def propagated_variance(covariance: dict[str, Any], jacobian: Array) -> Array:
-    """Of each column's quantity; NaN where it depends on something that the data do not fix."""
-    count = len(covariance["names"])
-    matrix = np.array(covariance["matrix"], dtype=float).reshape(count, count)
-    unseen = np.array(covariance["undetermined_directions"], dtype=float).reshape(-1, count)
-    variance = np.maximum(np.einsum("ij,ij->j", matrix @ jacobian, jacobian), 0)
-    # Rounding leaves crumbs of the other coefficients in a direction, hence the size of all that could cancel.
-    depends = (
-        np.abs(unseen @ jacobian) > 1e-5 * (np.abs(unseen) @ np.abs(jacobian)) + 1e-9 * _reach(matrix, unseen, variance)
-    ).any(axis=0)
-    return np.where(depends, np.nan, variance)
-
-
-def _reach(matrix: Array, unseen: Array, variance: Array) -> Array:
-    """The change that each direction would make in each quantity if it were not orthogonal to it."""
-    errors = np.sqrt(np.abs(np.diag(matrix)))
-    lengths = np.linalg.norm(unseen / np.where(errors > 0, errors, np.inf), axis=1)
-    return np.nan_to_num(np.outer(lengths, np.sqrt(variance)))
 
 
 def _published_values(problem: Problem) -> Array:

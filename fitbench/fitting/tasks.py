@@ -21,7 +21,7 @@ Task = Callable[[Any, Any], Any]
 Batch = list[tuple[int, Any]]
 
 # Starting the workers takes about a second, so less work than this is quicker without them.
-_SECONDS_WORTH_A_NEW_POOL, _SECONDS_WORTH_A_RUNNING_POOL = 2.0, 0.1
+_SECONDS_WORTH_A_NEW_POOL, _SECONDS_WORTH_A_RUNNING_POOL = 1.5, 0.1
 _SECONDS_A_BATCH = 0.2
 _CLUSTER_BATCHES_A_THREAD = 16
 _CLUSTER_WAIT_SECONDS = 120

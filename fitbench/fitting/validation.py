@@ -70,7 +70,7 @@ def cross_validate(
 
 def _predict_fold(shared: tuple[Objective, Array, Array], number: int) -> dict[str, Any]:
     objective, optimum, numbers = shared
-    solution = solve(objective.take(np.flatnonzero(numbers != number)), optimum, persistent=False)
+    solution = solve(objective.take(np.flatnonzero(numbers != number)), optimum)
     with np.errstate(all="ignore"):
         predicted = objective.program.take(np.flatnonzero(numbers == number)).value(solution.x)
     return {"predicted": predicted.tolist(), "converged": solution.verified}

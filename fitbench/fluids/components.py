@@ -89,7 +89,7 @@ class ComponentTable:
             raise InputError(f"'{name}' cannot name a component: a name is not empty and has no dot")
         if "molar_mass" not in given:
             raise unknown("fluid", name, self.names, "A new component needs at least its molar_mass.")
-        estimates = pseudo.constants(given, specific_gravity)
+        estimates: dict[str, Any] = pseudo.constants(given, specific_gravity)
         return Component(name, **(estimates | given), estimated=tuple(estimates), is_pseudo=True)
 
     @property

@@ -37,7 +37,11 @@ def by_components_present(
     present = x > 0
     for pattern in present[:1] if present.all() else np.unique(present, axis=0):
         rows, kept = np.flatnonzero((present == pattern).all(axis=1)), np.flatnonzero(pattern)
-        yield equation(kind, [components[i] for i in kept], kij[np.ix_(kept, kept)]), rows, x[np.ix_(rows, kept)]
+        yield (
+            equation(kind, [components[i] for i in kept.tolist()], kij[np.ix_(kept, kept)]),
+            rows,
+            x[np.ix_(rows, kept)],
+        )
 
 
 def splits(kind: str, components: Sequence[Component], kij: Array, T: Array, P: Array, x: Array) -> Array:

@@ -18,8 +18,10 @@ _CRITICAL_VOLUME_RATIO = 3.9513730
 class PengRobinson:
     """Works in bar and cm³/mol inside."""
 
-    def __init__(self, components: Sequence[Component], kij: Array, *, shifted: bool = False, xiong_slope: bool = False) -> None:
-        """`xiong_slope` puts alpha for its square root in da/dT: wrong, but what Xiong's PR-ES table was fitted with."""
+    def __init__(
+        self, components: Sequence[Component], kij: Array, *, shifted: bool = False, xiong_slope: bool = False
+    ) -> None:
+        """`xiong_slope` puts alpha for its square root in da/dT: wrong, but it matches Xiong's PR-ES table."""
         self.xiong_slope = xiong_slope
         self.components, self.kij = components, kij
         self.Tc, Pc, omega = (np.array([getattr(c, key) for c in components]) for key in ("Tc_K", "Pc_bar", "omega"))

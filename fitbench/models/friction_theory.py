@@ -50,7 +50,7 @@ class State(NamedTuple):
 
 def _terms(T: Array, component: Component, weight: Array, repulsive: Array, attractive: Array) -> dict[str, Array]:
     G, Pr, Pa = component.Tc_K / T, repulsive / component.Pc_bar, attractive / component.Pc_bar
-    shapes = (1.0, G - 1, np.expm1(G - 1), np.expm1(2 * G - 2))
+    shapes = (np.ones(len(T)), G - 1, np.expm1(G - 1), np.expm1(2 * G - 2))
     terms = {f"{name}{i}": shape * p for name, p in (("ka", Pa), ("kr", Pr)) for i, shape in enumerate(shapes)}
     terms |= {"krr0": Pr**2, "krr1": np.expm1(2 * G) * (G - 1) ** 2 * Pr**2}
     return {name: 0.1 * weight * term for name, term in terms.items()}

@@ -104,7 +104,8 @@ class Najafi(Model):
             pole = float(pole_density(c1, c2))
             if (near := (x > 0) & (rho > _NEAR_POLE * pole)).any():
                 found.append(
-                    f"the denominator of the residual term is zero at {pole:.4g} mol/L for {component.name}; values near "
+                    f"the denominator of the residual term is zero at {pole:.4g} mol/L for {component.name}; "
+                    "values near "
                     f"it are unreliable and those past it undefined: {points.describe(near)}"
                 )
         return found

@@ -102,7 +102,8 @@ class PrMu(Model):
         is_gas = PengRobinson(points.components, states.kij_matrix(points), shifted=True).is_gas(fluid.rho, points.x)
         if is_gas.any() and not points.lenient:
             raise InputError(
-                f"{_NO_GAS}; Peng-Robinson finds a gas at {counted(int(is_gas.sum()), 'point')}: {points.describe(is_gas)}. "
+                f"{_NO_GAS}; Peng-Robinson finds a gas at {counted(int(is_gas.sum()), 'point')}: "
+                f"{points.describe(is_gas)}. "
                 "If they are liquid, say `phase: liquid`."
             )
         P = 10 * fluid.P
@@ -144,5 +145,6 @@ class PrMu(Model):
         if not off_branch.any():
             return []
         return [
-            f"{_NO_GAS}; its root is below the critical viscosity, or T below Td, at {state.points.describe(off_branch)}"
+            f"{_NO_GAS}; its root is below the critical viscosity, or T below Td, at "
+            f"{state.points.describe(off_branch)}"
         ]

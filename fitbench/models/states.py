@@ -33,7 +33,9 @@ def kij_matrix(points: Points) -> Array:
 def equation_of_state(points: Points, eos: str) -> EquationOfState:
     if eos == "pc-saft":
         return PcSaft(points.components, kij_matrix(points))
-    return PengRobinson(points.components, kij_matrix(points), shifted=eos == "tpr", xiong_slope=eos == PR_WITH_XIONG_SLOPE)
+    return PengRobinson(
+        points.components, kij_matrix(points), shifted=eos == "tpr", xiong_slope=eos == PR_WITH_XIONG_SLOPE
+    )
 
 
 def _once(compute: Callable[[Points, str], Array], points: Points, eos: str) -> Array:

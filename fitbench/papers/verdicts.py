@@ -164,5 +164,8 @@ def _cause(claim: Claim, paper: Paper, entry: dict[str, Any]) -> str | None:
     else:
         against = [("the paper's", entry["paper_aad_percent"]), ("the refit's", entry["refit_aad_percent"])]
         figures = " and ".join(f"{whose} {aad:.2f} %" for whose, aad in against if aad is not None)
-        evidence = f"The published coefficients give {entry['published_aad_percent']:.2f} % on {entry['data']} data, against {figures}"
+        evidence = (
+            f"The published coefficients give {entry['published_aad_percent']:.2f} % on {entry['data']} data, "
+            f"against {figures}"
+        )
     return f"{evidence}. {known or 'The cause is not known.'}"

@@ -65,7 +65,8 @@ def ranking_table(record: Record, *, links: bool = False) -> Table:
     ]
     data = ", ".join(f"{each['name']} ({each['kind']})" for each in record["datasets"])
     note = (
-        f"Ranked by {record['ranked_by']}, among the models that ran on the same points. 'Behind the best' is the paired "
+        f"Ranked by {record['ranked_by']}, among the models that ran on the same points. 'Behind the best' is "
+        "the paired "
         f"difference in points of AAD, with its 95 % interval over {record['interval_clusters']}. Data: {data}."
     )
     return Table("Ranking", [*headers, "behind the best", "remark"], rows, note).without_empty_columns()

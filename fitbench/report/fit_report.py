@@ -72,7 +72,9 @@ def _draw(views: list[View], which: tuple[int, str]) -> Picture | None:
     return canvas.render(name, caption, partial(function, view))
 
 
-def draw_pictures(results: list[FitResult], runner: Runner, only: list[list[str] | None] | None = None) -> list[list[Picture]]:
+def draw_pictures(
+    results: list[FitResult], runner: Runner, only: list[list[str] | None] | None = None
+) -> list[list[Picture]]:
     """`only` names the figures to draw for each result; None stands for all."""
     views = [View(result) for result in results]
     wanted = [(index, name) for index, view in enumerate(views) for name in (only and only[index]) or _figures(view)]

@@ -147,7 +147,8 @@ def unusual_point_tables(record: Record) -> list[Table]:
             ]
             for each in worst
         ]
-        note = f'{f"The worst {len(worst)} of {count}. " * (count > len(worst))}All were kept; `where: "row != N"` leaves one out.'
+        note = f"The worst {len(worst)} of {count}. " if count > len(worst) else ""
+        note += 'All were kept; `where: "row != N"` leaves one out.'
         tables += [Table(title, ["dataset", "kind", "row", "deviation %", score], rows, note)] if rows else []
     return tables
 

@@ -18,7 +18,12 @@ def ledger_files(reproduction: Reproduction, runner: Runner, *, report: bool) ->
     ledger, results = reproduction.ledger, reproduction.results
     files: Files = {"ledger.json": to_json(ledger), "ledger.md": ledger_tables.ledger_markdown(ledger, links=report)}
     # Only the headline fits are drawn: all of them would take many times longer than the fitting.
-    wanted = {(paper.name, study): None if study in paper.full_reports else names for paper in reproduction.papers for study, names in paper.figures.items() if report}
+    wanted = {
+        (paper.name, study): None if study in paper.full_reports else names
+        for paper in reproduction.papers
+        for study, names in paper.figures.items()
+        if report
+    }
     drawn = draw_pictures([results[paper][study] for paper, study in wanted], runner, list(wanted.values()))
     pictures = dict(zip(wanted, drawn, strict=True))
     for paper, studies in results.items():

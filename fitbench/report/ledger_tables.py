@@ -9,9 +9,11 @@ from fitbench.report.formats import Link, Number, Table, as_markdown, markdown_t
 Claims = list[dict[str, Any]]
 
 RULES = [
-    "reproduced: on at least 90 % of the paper's own measured points, a statistic within 10 %, a coefficient within two "
+    "reproduced: on at least 90 % of the paper's own measured points, a statistic within 10 %, a coefficient "
+    "within two "
     "standard errors or its printed rounding, or a ranking in the same order.",
-    "consistent: not that, but on measured or reference data the published coefficients' AAD is at most one point above "
+    "consistent: not that, but on measured or reference data the published coefficients' AAD is at most one "
+    "point above "
     "the paper's figure or the refit's, whichever is larger; for a ranking, the same winner.",
     "differs: tested, and neither. untestable: only synthetic data, or an input that the paper does not print.",
 ]
@@ -53,7 +55,9 @@ def layout_table(title: str, claims: Claims) -> Table | None:
 
     def cell(row: str, column: str) -> str:
         claim = cells.get((row, column))
-        return "" if claim is None else f"{claim['printed']}\xa0/ {_shown(claim['ours']) or '-'}{_MARKS[claim['verdict']]}"
+        return (
+            "" if claim is None else f"{claim['printed']}\xa0/ {_shown(claim['ours']) or '-'}{_MARKS[claim['verdict']]}"
+        )
 
     rows = []
     for row in dict.fromkeys(claim["row"] for claim in claims):
@@ -61,7 +65,8 @@ def layout_table(title: str, claims: Claims) -> Table | None:
         rows.append([row, ", ".join(kinds), *(cell(row, column) for column in columns)])
     note = (
         "Published / ours. Our coefficients are refitted or tied; our deviations are those of the published set. "
-        "✗ differs, ? untestable. Without the paper's own data, a coefficient shares the verdict of its set's deviation."
+        "✗ differs, ? untestable. Without the paper's own data, a coefficient shares the verdict of its "
+        "set's deviation."
     )
     return Table(title, ["", "data", *columns], rows, note)
 
@@ -102,13 +107,20 @@ def correlation_table(ledger: Record) -> Table:
 
     rows = [
         [
-            number(row["equation"], "d"), row["quantity"].replace(":", " "), listed(row["published"]), listed(row["refit"]),
-            number(row["published_rmse"], ".3g"), number(row["refit_rmse"], ".3g"),
+            number(row["equation"], "d"),
+            row["quantity"].replace(":", " "),
+            listed(row["published"]),
+            listed(row["refit"]),
+            number(row["published_rmse"], ".3g"),
+            number(row["refit_rmse"], ".3g"),
         ]
         for row in ledger["correlations"]
-    ]  # fmt: skip
+    ]
     headers = ["Eq.", "quantity", "published c0, c1, c2", "refitted", "published RMS error", "refitted RMS error"]
-    note = "Least squares over the n-alkanes of Tables 3 and 4, or of the component table for Eqs. 24-30. These are not claims."
+    note = (
+        "Least squares over the n-alkanes of Tables 3 and 4, or of the component table for Eqs. 24-30. These are "
+        "not claims."
+    )
     return Table("Correlations with molar mass, refitted", headers, rows, note)
 
 

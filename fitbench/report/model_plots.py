@@ -95,7 +95,9 @@ def crossing(view: View) -> Any:
         axes.set(xlabel=AXIS_LABELS["rho"], xlim=(0, along[-1]), title=f"{label}: {finding}")
     highest = view.columns["observed"][rho <= along[-1]].max()
     panels[0].set(ylabel=view.target, ylim=(0, min(panels[0].get_ylim()[1], 3 * highest)))
-    canvas.legend(drawing, axes, f"{canvas.text(view.components[0].name)}\npoints: {', '.join(sorted(set(view.columns['kind'])))}")
+    canvas.legend(
+        drawing, axes, f"{canvas.text(view.components[0].name)}\npoints: {', '.join(sorted(set(view.columns['kind'])))}"
+    )
     return drawing
 
 

@@ -22,7 +22,7 @@ from fitbench.models.registry import built_in, model_class, model_names
 
 def describe_model(name: str) -> dict[str, Any]:
     model = model_class(name)()
-    options = {
+    options: dict[str, Any] = {
         key: {"default": option.default, "choices": list(option.choices)} for key, option in model.options.items()
     }
     if model.handles_mixtures:

@@ -108,10 +108,16 @@ def _physical_candidates(points: Points) -> list[dict[str, Any]]:
     names = [component.name for component in points.components]
     suffix = "" if len(names) <= 2 else f".{names[-1]}"
     choices = [
-        ("free-volume", ["L", "alpha", "B"]), ("free-volume", ["alpha", "B"]), ("free-volume", ["alpha"]),
-        ("entropy-scaling", ["A", "B", "C"]), ("entropy-scaling", ["A", "B"]), ("entropy-scaling", ["A"]),
-        ("friction-theory", ["eta_c"]), ("najafi", ["sigma", "epsilon_k"]), ("najafi", ["sigma", "epsilon_k", "b1", "b2"]),
-    ]  # fmt: skip
+        ("free-volume", ["L", "alpha", "B"]),
+        ("free-volume", ["alpha", "B"]),
+        ("free-volume", ["alpha"]),
+        ("entropy-scaling", ["A", "B", "C"]),
+        ("entropy-scaling", ["A", "B"]),
+        ("entropy-scaling", ["A"]),
+        ("friction-theory", ["eta_c"]),
+        ("najafi", ["sigma", "epsilon_k"]),
+        ("najafi", ["sigma", "epsilon_k", "b1", "b2"]),
+    ]
     candidates: list[dict[str, Any]] = [
         {"model": model, "free": [name + suffix for name in free]} for model, free in choices
     ]
