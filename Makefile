@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install reproduce test lint check-package bench nist stand-ins schema results
+.PHONY: install reproduce test lint check-package bench coverage nist stand-ins schema results
 
 install: $(INSTALLED)
 
@@ -27,6 +27,9 @@ check-package: install
 
 bench: install
 	$(BIN)/python -m benchmarks.speed
+
+coverage: install
+	$(BIN)/python -m benchmarks.coverage
 
 # NIST_STRD names a folder of NIST's nonlinear regression .dat files.
 nist: install

@@ -138,17 +138,17 @@ class FitOptions(Section):
     loss: Literal["squares", "aad", "huber", "soft-l1", "cauchy"] = "squares"
     loss_scale: Positive | None = Field(None, description="Where a robust loss bends. Default: from the scatter.")
     method: Literal["local", "differential-evolution", "dual-annealing"] = "local"
-    starts: Count = Field(1, ge=1)
-    spread: Number = Field(3.0, gt=1, description="Unbounded coefficients are searched within this factor.")
-    seed: int = Field(0, ge=0)
-    max_evaluations: int | None = Field(None, ge=1, description="For each start.")
+    starts: int = Field(1, ge=1, le=limits.TASKS)
+    spread: float = Field(3.0, gt=1, le=1e12, description="Unbounded coefficients are searched within this factor.")
+    seed: int = Field(0, ge=0, lt=2**32)
+    max_evaluations: int | None = Field(None, ge=1, le=10**9, description="For each start.")
     prior: Positive | None = Field(None, description="A prior on every free coefficient: sigma over the value.")
     noise: Positive | None = Field(None, description="Scatter of the residuals, which weighs data against priors.")
     source_scales: bool = Field(False, description="Fits a scale factor for each dataset.")
 
 
 class UncertaintyOptions(Section):
-    level: Number = Field(0.95, gt=0, lt=1)
+    level: float = Field(0.95, gt=0, lt=1)
     profile: bool = False
     bootstrap: Count = Field(0, description="Refits to points drawn with replacement.")
     source_bootstrap: Count = Field(0, description="Refits to whole sources drawn with replacement.")
@@ -157,7 +157,7 @@ class UncertaintyOptions(Section):
 
 class ValidationOptions(Section):
     method: Literal["k-fold", "leave-one-source-out", "leave-one-isotherm-out"] = "k-fold"
-    folds: Count = Field(5, ge=2)
+    folds: int = Field(5, ge=2, le=limits.TASKS)
     isotherm_width_K: Positive = Field(1.0, description="Temperatures closer than this share an isotherm.")
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -101,8 +102,15 @@ def thermoml_file_name(doi: str) -> str:
     return re.sub(r"[^\w.-]", "_", doi.casefold(), flags=re.ASCII)[:200] + ".xml"
 
 
+def _is_stand_in(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(20).startswith((b"# kind: reference", b"# kind: synthetic"))
+    return False
+
+
 def measured_location(source: Entry) -> Location | None:
-    if supplied := find_file(*(source.name + suffix for suffix in DATA_SUFFIXES)):
+    supplied = find_file(*(source.name + suffix for suffix in DATA_SUFFIXES))
+    if supplied and not _is_stand_in(supplied):
         return Location(supplied, "measured", is_download=supplied.name == source.download)
     if source.shipped:
         return Location(shipped("datasets", "measured", f"{source.name}.csv"), "measured")

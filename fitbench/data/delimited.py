@@ -22,7 +22,10 @@ _ADVICE = {
 
 
 def read_delimited(text: str, label: str, separator: str | None = None) -> Table:
-    if text.count("\n") > limits.ROWS + SAMPLE_ROWS:
+    # Counting is quick, so a file past the limit is refused before any of it is parsed.
+    breaks = text.count("\n")
+    numbered = sum(text.count(f"\n{digit}") for digit in range(10)) if breaks > limits.ROWS else 0
+    if numbered > limits.ROWS or breaks > 2 * limits.ROWS + SAMPLE_ROWS:
         raise InputError(f"{label}: more than the limit of {limits.ROWS:,} rows")
     lines = text.split("\n")
     if hint := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.I):
@@ -59,7 +62,7 @@ def _swallows_rows(cells: list[str], mark: str) -> bool:
 
 def _split_on_spaces(line: str) -> list[str]:
     if is_comment(line):
-        words = _split_on_spaces(line.strip().lstrip("#/%! "))
+        words = _split_on_spaces(re.sub(r"^[#/%!`\s]+", "", line))
         return [f"# {words[0]}", *words[1:]] if words else []
     line = re.split(r"\s#", line)[0].strip()
     cells = line.split()

@@ -121,7 +121,9 @@ def _examine(
     }
     if folds and study.config.validation:
         method = study.config.validation.method
-        record["validation"], predicted = validation.cross_validate(objective, best.x, method, *folds, runner)
+        record["validation"], predicted = validation.cross_validate(
+            objective, best.x, method, folds[0], folds[1], runner
+        )
         columns["validation_deviation_percent"] = np.full(len(calculated), np.nan)
         columns["validation_deviation_percent"][problem.is_fitted] = statistics.deviations_percent(
             predicted, objective.observed

@@ -115,11 +115,7 @@ class Predictor:
             raise InputError(f"more than the limit of {limits.ROWS:,} states")
         inputs = [name for names in self.model.needs.required for name in names]
         for name in state:
-            if (
-                name not in inputs
-                and ALIASES.get(name, 0) not in map(ALIASES.get, inputs)
-                and not name.startswith("x_")
-            ):
+            if ALIASES.get(name, name) not in [ALIASES.get(each, each) for each in inputs] and name[:2] != "x_":
                 raise unknown("input", name, inputs)
         # A formula's column that had no unit is taken as it is, whatever it is called.
         raw = set() if self.model.needs.physical else set(inputs) - set(self.record["model"].get("converted", ()))

@@ -23,8 +23,8 @@ _OWN_COLUMNS = ("dataset", "kind", "held_out", "row", "observed", "calculated", 
 def model_record(model: Model, datasets: list[Dataset]) -> dict[str, Any]:
     inputs = [names[0] for names in model.needs.required]
     return {
-        "name": model.name or type(model).__name__,
-        "label": model.label or type(model).__name__,
+        "name": model.name,
+        "label": model.label,
         "source": model.source,
         "target": model.target_label,
         "unit": model.target_unit,

@@ -51,7 +51,7 @@ class Values:
 class Model:
     """Subclass this, and give `name`, `coefficients` and `viscosity`. The docstring is shown by `fitbench models`."""
 
-    name: ClassVar[str] = ""
+    name: str = ""
     source: ClassVar[str] = ""
     fluids: ClassVar[str] = "any"
     valid_range: ClassVar[str] = ""
@@ -66,6 +66,7 @@ class Model:
     target_unit = "µPa s"
 
     def __init__(self, **given: Any) -> None:
+        self.name = self.name or type(self).__name__
         self.settings: dict[str, Any] = {}
         for key in given:
             if key not in self.options and not (key == "kij" and "eos" in self.options):

@@ -108,4 +108,9 @@ class FunctionModel(ColumnModel):
         return {"function": getattr(self.function, "__qualname__", "function"), **self._naming()}
 
     def viscosity(self, state: Points, c: Values) -> Value:
-        return self.function(**self._arguments(state, c))
+        arguments = self._arguments(state, c)
+        try:
+            return self.function(**arguments)
+        except (TypeError, ValueError):
+            # Written for one point at a time, with the math module or an `if`.
+            return np.vectorize(self.function, otypes=[float])(**arguments)

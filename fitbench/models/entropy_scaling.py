@@ -31,8 +31,12 @@ class EntropyScaling(Model):
     coefficients = tuple(Coefficient(name, per="component") for name in "ABCD")
 
     def __init__(self, **given: Any) -> None:
-        self.options = {"eos": Option("pc-saft", ("pc-saft", "pr")), "mixing": mixing.option("mix2", list(_RULES))}
-        self.options = {**self.options, "da_dT": Option("exact", ("exact", "xiong"))}
+        self.options = {
+            "eos": Option("pc-saft", ("pc-saft", "pr")),
+            # The coefficients are negative, so they have no geometric mean.
+            "mixing": mixing.option("mix2", list(_RULES), unsuitable="geometric"),
+            "da_dT": Option("exact", ("exact", "xiong")),
+        }
         super().__init__(**given)
         self.xiong_slope = self.settings["da_dT"] == "xiong" and self.eos == "pr"
         self.mix = mixing.rule_named(_RULES.get(self.settings["mixing"], self.settings["mixing"]))

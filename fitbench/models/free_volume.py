@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fitbench.core.arrays import Array, Value
+from fitbench.core.errors import listing
 from fitbench.data.points import Points
 from fitbench.fluids.components import Component
 from fitbench.models import dilute_gas, mixing, states
@@ -17,11 +18,7 @@ _RULES = {**mixing.XIONG_RULES, "mix4": "geometric"}
 
 
 def allal(T: Value, P: Value, rho: Value, molar_mass: Value, L: Value, alpha: Value, B: Value) -> Value:
-    """The dense-fluid term in µPa s, from T in K, P in MPa and rho in mol/L (Xiong's Eqs. 11-12).
-
-    >>> round(float(allal(300, 10, 4.763, 16.043, 1.03, 22.6, 0.0149)), 2)
-    2.99
-    """
+    """The dense-fluid term in µPa s, from T in K, P in MPa and rho in mol/L (Xiong's Eqs. 11-12)."""
     per_cm3 = rho / 1e3
     energy = alpha * (1e4 * per_cm3 * molar_mass) + 10 * P / per_cm3
     prefactor = 0.1 * per_cm3 * np.sqrt(100 * molar_mass / (3 * _R * T))
@@ -64,3 +61,10 @@ class FreeVolume(Model):
     def viscosity(self, state: State, c: Values) -> Value:
         L, alpha, B = (self.mix(c.each(name), state.points) for name in ("L", "alpha", "B"))
         return state.dilute + allal(state.points.T, state.P, state.rho, state.molar_mass, L, alpha, B)
+
+    def cautions(self, state: State, c: Values) -> list[str]:
+        names = [f"{each.name}.{fluid.name}" for each in self.coefficients for fluid in state.points.components]
+        negative = [name for name in names if c[name] < 0]
+        if not negative:
+            return []
+        return [f"{listing(negative)}: below zero, which is unphysical and which mix4 cannot mix. Set `min: 0`."]

@@ -91,13 +91,18 @@ class GeneralFrictionTheory(FrictionTheory):
     Krr = krr0 + krr1 (exp(2G) - 1)(G-1)². They start at the one-parameter model's values."""
 
     name = "general-friction-theory"
-    coefficients = tuple(Coefficient(name, per="component") for name in UNIVERSAL)
+    coefficients = (
+        *(Coefficient(name, per="component") for name in UNIVERSAL),
+        Coefficient("eta_c", "µP", "component", standard=False),
+    )
 
     def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
+        if coefficient.name == "eta_c":
+            return critical_viscosity(components[0])
         return universal_coefficient(coefficient.name, components[0])
 
     def viscosity(self, state: State, c: Values) -> Value:
         total = state.dilute
-        for i, (component, terms) in enumerate(zip(state.components, state.terms, strict=True)):
-            total = total + critical_viscosity(component) * sum(c.each(name)[i] * term for name, term in terms.items())
+        for i, (eta_c, terms) in enumerate(zip(c.each("eta_c"), state.terms, strict=True)):
+            total = total + eta_c * sum(c.each(name)[i] * term for name, term in terms.items())
         return total

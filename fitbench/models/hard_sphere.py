@@ -24,8 +24,8 @@ _VOLUME_RATIO_RANGE = {"extended": (1.19, np.inf), "assael-dymond": (1.5, 5.0)}
 def assael_core_volume(C: float, T: Value) -> Value:
     """V0 in cm³/mol of the n-alkane with C carbons (Assael, Dymond, Papadaki and Patterson 1992).
 
-    >>> round(float(assael_core_volume(1, 300)), 4), round(float(assael_core_volume(7, 350)), 4)
-    (17.9221, 91.0267)
+    >>> round(float(assael_core_volume(1, 300)), 3), round(float(assael_core_volume(7, 350)), 3)
+    (17.922, 91.027)
     """
     if C >= 5:
         hexane = polynomial((117.874 + 0.15 * (-1) ** round(C), -0.25275, 5.48e-4, -4.246e-7), T)

@@ -68,8 +68,8 @@ def _plugins() -> Mapping[str, object]:
     return {point.name: point for point in entry_points(group="fitbench.mixing_rules")}
 
 
-def option(default: str, own_names: Sequence[str]) -> Option:
-    return Option(default, tuple(dict.fromkeys([*own_names, *_RULES, *_plugins()])))
+def option(default: str, own_names: Sequence[str], unsuitable: str = "") -> Option:
+    return Option(default, [name for name in dict.fromkeys([*own_names, *_RULES, *_plugins()]) if name != unsuitable])
 
 
 def rule_named(name: str) -> MixingRule:

@@ -64,7 +64,7 @@ def build_model(spec: Any, declared: Collection[str], components: ComponentTable
     model = kind(**options)
     if isinstance(name, str):
         # A plug-in is found again by its entry point's name, whatever its class calls itself.
-        vars(model)["name"] = name.casefold() if name.casefold() in built_in() else name
+        model.name = name.casefold() if name.casefold() in built_in() else name
     return model
 
 

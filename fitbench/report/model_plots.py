@@ -105,7 +105,8 @@ def scaled_by_entropy(view: View) -> tuple[Array, Array, Array]:
     """Reduced residual entropy, and ln(reduced viscosity) of the data and of the model."""
     evaluator = view.predictor.evaluator(view.points())
     state = evaluator.state(evaluator.coefficients.values(evaluator.coefficients.start))
-    return state.reduced_entropy, *(np.log(view.columns[key] / state.reference) for key in ("observed", "calculated"))  # type: ignore[return-value]
+    data, model = (np.log(view.columns[key] / state.reference) for key in ("observed", "calculated"))
+    return state.reduced_entropy, data, model
 
 
 ENTROPY_LABELS = {"xlabel": r"$s^* = s_\mathrm{res}/(R\,m)$", "ylabel": r"$\ln(\eta/\eta_\mathrm{CE})$"}

@@ -1,0 +1,44 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from fitbench.cli import main
+from tests.helpers import SHARED
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_downloads(monkeypatch, tmp_path):
+    """Every test starts as on a fresh machine, in its own folder, with no route to the real servers."""
+    monkeypatch.delenv("FITBENCH_DATA", raising=False)
+    monkeypatch.setenv("FITBENCH_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("FITBENCH_MIRROR", "none://mirror")
+    monkeypatch.setenv("FITBENCH_THERMOML_MIRROR", "none://mirror")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def shared_data():
+    if not SHARED.is_dir():
+        pytest.skip("other people's data files, which the project may not hold, are not in ../shared/data")
+    return SHARED
+
+
+@pytest.fixture
+def measured(monkeypatch, shared_data):
+    monkeypatch.setenv("FITBENCH_DATA", str(shared_data / "upstream"))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command, and returns its exit status, standard output and standard error."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return stopped.value.code, *capsys.readouterr()
+
+    return run

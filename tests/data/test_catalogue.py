@@ -1,0 +1,110 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fitbench
+from fitbench.data import catalogue
+from tests.helpers import METHANE, ROOT, refusal, warned
+
+
+def evaluate(dataset, model="yang-zhu"):
+    return fitbench.fit({"model": model, "free": [], "datasets": [dataset]})
+
+
+def test_the_counts_add_up_to_the_papers_totals():
+    def total(paper, quantity="viscosity"):
+        return sum(e.count for e in catalogue.entries().values() if (e.paper, e.quantity) == (paper, quantity))
+
+    # Xiong's Table 1 leaves out the 28 points of the condensate.
+    assert (total("yang-zhu-2021"), total("xiong-2023") - 28, total("xiong-2023", "density")) == (1669, 9677, 2245)
+    assert sum(e.download == "methane-compilation.csv" and bool(e.select) for e in catalogue.entries().values()) == 37
+
+
+def test_the_stand_ins_are_what_their_script_writes(tmp_path):
+    subprocess.run([sys.executable, ROOT / "datasets/regenerate.py", tmp_path / "new"], check=True)
+    committed = sorted((ROOT / "datasets/stand-ins").iterdir())
+    assert [path.name for path in committed] == sorted(path.name for path in (tmp_path / "new").iterdir())
+    for path in committed:
+        old, new = (each.read_text(encoding="utf-8").splitlines() for each in (path, tmp_path / "new" / path.name))
+        assert old[0] == f"# kind: {catalogue.entry(path.stem).stand_in['kind']}"
+        # The second line names the libraries' versions; another version may have other correlations.
+        if old[1] == new[1]:
+            tables = [pd.read_csv(each, comment="#") for each in (path, tmp_path / "new" / path.name)]
+            assert np.allclose(*tables, rtol=2e-5), path.name
+
+
+def test_a_stand_in_says_so_and_can_be_refused():
+    result = evaluate("schley-2004")
+    assert result.datasets[0]["kind"] == "reference" and warned(result, "stand-in", "data fetch")
+    assert "data fetch" in refusal(evaluate, {"name": "schley-2004", "kind": "measured"})
+    assert "not on this machine" in refusal(evaluate, "diller-1984-ng1")
+
+
+def test_a_copied_stand_in_stays_one(monkeypatch):
+    shutil.copy(ROOT / "datasets/stand-ins/ling-2010.csv", "ling-2010.csv")
+    monkeypatch.setenv("FITBENCH_DATA", ".")
+    assert evaluate("ling-2010.csv").datasets[0]["kind"] == evaluate("ling-2010").datasets[0]["kind"] == "reference"
+    assert fitbench.describe_dataset("ling-2010")["kind"] == "reference"
+    assert "says that it is reference" in refusal(evaluate, {"file": "ling-2010.csv", "kind": "measured"})
+
+
+def test_a_supplied_file_replaces_the_stand_in(monkeypatch):
+    Path("ling-2010.csv").write_text("t (°F);P (psia);Viscosity (cP)\n100;5000;0,0255\n")
+    monkeypatch.setenv("FITBENCH_DATA", ".")
+    assert [evaluate("ling-2010").datasets[0][key] for key in ("kind", "n")] == ["measured", 1]
+
+
+def test_a_wrong_folder_or_a_changed_download_is_refused(monkeypatch):
+    monkeypatch.setenv("FITBENCH_DATA", "nowhere")
+    assert "not a folder" in refusal(evaluate, "schley-2004")
+    Path("methane-compilation.csv").write_text("T,p,eta\n")
+    monkeypatch.setenv("FITBENCH_DATA", ".")
+    assert "checksum" in refusal(evaluate, "schley-2004")
+
+
+def test_the_downloads_hold_what_the_catalogue_says(measured):
+    counts = [47, 112, 40, 119, 61, 345, 13, 77]
+    assert [evaluate(name).statistics["n"] for name in METHANE] == counts
+    for entry in catalogue.entries().values():
+        if entry.download and not entry.paper and entry.fluids == ["methane"]:
+            assert evaluate(entry.name).statistics["n"] == entry.count, entry.name
+    assert warned(evaluate("propane-compilation", "free-volume"), "skipped 24 rows")
+
+
+def test_a_point_that_coolprop_cannot_solve_is_named():
+    data = {"T_K": [300, 50], "P_MPa": [1, 1], "viscosity_uPa_s": [11, 300]}
+    assert "row 2 (50 K, 1 MPa)" in refusal(evaluate, {"data": data})
+
+
+@pytest.fixture
+def propane():
+    return pd.read_csv(ROOT / "datasets/stand-ins/zeberg-2001-propane.csv", comment="#")
+
+
+def test_clean_data_have_no_findings(propane):
+    found = fitbench.check_dataset(propane, fluid="propane")
+    assert (found["findings"], found["ranges"]["T_K"]) == ([], [300, 500])
+
+
+def test_each_fault_is_found(propane):
+    propane.loc[100, "viscosity_uPa_s"] *= 1.2
+    boiling = pd.DataFrame(
+        {"T_K": [300, 300], "P_MPa": [1.0, None], "rho_mol_per_L": [None, 5], "viscosity_uPa_s": [95, 30]}
+    )
+    findings = "\n".join(
+        fitbench.check_dataset(pd.concat([propane, propane[:2], boiling]), fluid="propane")["findings"]
+    )
+    for words in ("2 duplicate rows", "saturation pressure", "two-phase", "outlier", "101"):
+        assert words in findings
+
+
+@pytest.mark.parametrize(("factor", "words"), [(1e-3, "1,000 times too low"), (10, "10 times too high")])
+def test_unit_slips_are_found_by_check_and_by_fit(propane, factor, words):
+    propane["viscosity_uPa_s"] *= factor
+    assert words in fitbench.check_dataset(propane, fluid="propane")["findings"][0]
+    assert warned(evaluate({"data": propane, "fluid": "propane"}, "friction-theory"), words)

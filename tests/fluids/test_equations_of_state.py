@@ -1,0 +1,124 @@
+"""Check values were computed by a separate implementation; others come from feos's Peng-Robinson and CoolProp."""
+
+import numpy as np
+import pytest
+
+from fitbench.fluids import feos_bridge
+from fitbench.fluids.components import ComponentTable
+from fitbench.fluids.interactions import literature_kij
+from fitbench.fluids.mccarty import methane_density
+from fitbench.fluids.pc_saft import PcSaft
+from fitbench.fluids.peng_robinson import PengRobinson
+from fitbench.fluids.reference import ReferenceFluid
+from fitbench.fluids.state import GAS, LIQUID, STABLE
+from tests.helpers import refusal
+
+TABLE = ComponentTable()
+MIXTURE = {"C1": 0.6, "nC10": 0.4}
+
+
+def setting(kind, fluid, T, bar, kij=0.0, **options):
+    components = [TABLE[name] for name in fluid]
+    equation = kind(components, kij * (1 - np.eye(len(components))), **options)
+    return equation, np.array([float(T)]), np.array([bar / 10]), np.array([list(fluid.values())], dtype=float)
+
+
+def solve(*arguments, phase=STABLE, **options):
+    equation, *state = setting(*arguments, **options)
+    return equation.at_pressure(*state, np.array([phase]))
+
+
+@pytest.mark.parametrize(
+    ("fluid", "T", "bar", "mol_per_m3", "entropy"),
+    [
+        ({"C1": 1}, 300, 100, 4763.103, -0.322831),
+        ({"CO2": 1}, 320, 150, 16228.33, -1.650682),
+        ({"nC10": 1}, 350, 500, 5152.995, -9.045457),
+        (MIXTURE, 350, 400, 8950.583, -4.158105),
+    ],
+)
+def test_pc_saft(fluid, T, bar, mol_per_m3, entropy):
+    state = solve(PcSaft, fluid, T, bar)
+    assert (1e3 * state.rho[0], state.residual_entropy[0]) == pytest.approx((mol_per_m3, entropy), rel=2e-6)
+    assert state.Z[0] == pytest.approx(bar * 1e5 / (mol_per_m3 * 8.314462618 * T), rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("fluid", "T", "bar", "shifted", "volume"),
+    [
+        ({"C1": 1}, 300, 100, False, 208.003),
+        ({"C1": 1}, 300, 100, True, 211.564),
+        ({"nC7": 1}, 350, 500, False, 145.753),
+        ({"nC7": 1}, 350, 500, True, 142.644),
+        (MIXTURE, 350, 400, False, 115.638),
+    ],
+)
+def test_peng_robinson(fluid, T, bar, shifted, volume):
+    assert 1e3 / solve(PengRobinson, fluid, T, bar, shifted=shifted).rho[0] == pytest.approx(volume, rel=1e-5)
+
+
+@pytest.mark.parametrize(("T", "bar"), [(350, 400), (700, 5), (280, 900)])
+def test_peng_robinson_entropy_and_kij_against_feos(T, bar):
+    import feos
+    import si_units as si
+
+    ours, *_ = setting(PengRobinson, MIXTURE, T, bar, kij=0.05)
+    equation = feos_bridge.equation("peng_robinson", ours.components, ours.kij)
+    theirs = feos.State(equation, temperature=T * si.KELVIN, pressure=bar * si.BAR, composition=np.array([0.6, 0.4]))
+    state = solve(PengRobinson, MIXTURE, T, bar, kij=0.05)
+    # feos rounds the equation's two constants to five digits.
+    assert state.rho[0] == pytest.approx(theirs.density / (si.MOL / si.LITER), rel=2e-4)
+    assert state.residual_entropy[0] == pytest.approx(
+        theirs.molar_entropy(feos.Contributions.Residual) / si.RGAS, rel=2e-4
+    )
+
+
+@pytest.mark.parametrize("kind", [PengRobinson, PcSaft])
+def test_the_stable_phase_unless_one_is_named(kind):
+    # Propane boils at 10 bar at 300 K.
+    def is_dense(bar, phase):
+        return solve(kind, {"C3": 1}, 300, bar, phase=phase).rho[0] > 5
+
+    assert [is_dense(9, STABLE), is_dense(11, STABLE), is_dense(9, LIQUID), is_dense(11, GAS)] == [
+        False,
+        True,
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize("kind", [PengRobinson, PcSaft])
+def test_two_phase_states_and_the_way_back_from_density(kind):
+    equation, T, P, x = setting(kind, MIXTURE, 350, 400)
+    assert not equation.splits(T, P, x)[0]
+    assert equation.splits(T, P / 10, x)[0]
+    assert pytest.approx(P) == equation.at_density(T, solve(kind, MIXTURE, 350, 400).rho, x).P
+
+
+def test_mccarty_against_coolprop():
+    T, P = np.array([100.0, 150, 150, 300, 450]), np.array([1.0, 10, 0.5, 30, 40])
+    ours = methane_density(T, P, np.array([True, True, False, False, False]))
+    assert ours == pytest.approx(ReferenceFluid(TABLE["methane"]).density(T, P), rel=0.007)
+
+
+def test_aliases_overrides_and_unknown_names():
+    assert {TABLE[name].name for name in ("nC5", "n-Pentane", "pentane", "109-66-0", "C5H12")} == {"n-pentane"}
+    assert ComponentTable({"CH4": {"Tc_K": 191.0}})["methane"].Tc_K == 191 != TABLE["methane"].Tc_K
+    assert "Did you mean 'methane'" in refusal(TABLE.__getitem__, "methan")
+    assert "molar_mass" in refusal(ComponentTable, {"C7+": {"Tc_K": 600}})
+
+
+def test_a_pseudo_component_resembles_the_alkane_of_its_mass():
+    pseudo, decane = ComponentTable({"C10+": {"molar_mass": 142.282}})["C10+"], TABLE["nC10"]
+    for name in ("Tc_K", "Pc_bar", "omega", "vc_cm3_per_mol", "m", "sigma_angstrom", "epsilon_k_K"):
+        assert getattr(pseudo, name) == pytest.approx(getattr(decane, name), rel=0.04), name
+
+
+def test_literature_kij():
+    def kij(eos, name, first, second):
+        return literature_kij(eos, name, TABLE[first], TABLE[second])
+
+    assert kij("tpr", "whitson-brule", "C1", "CO2") == 0.105
+    assert kij("pr", "whitson-brule", "CO2", "nC12") == 0.115
+    assert kij("pc-saft", "gross-sadowski", "nC10", "C1") == 0.056
+    assert kij("pc-saft", "zero", "nC10", "C1") == 0

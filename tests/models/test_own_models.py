@@ -1,0 +1,165 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fitbench
+from fitbench.models import mixing
+from tests.helpers import X, formula, predicted, refusal, warned
+
+T = np.linspace(280, 380, 12)
+LIQUID = pd.DataFrame({"t (°C)": T - 273.15, "Viscosity (cP)": 1e-3 * np.exp(2 + 1200 / T)})
+
+
+def test_a_formula_sees_our_units():
+    result = fitbench.fit(
+        {"model": {"formula": "exp(A + B/T)"}, "coefficients": {"A": 1, "B": 900}, "datasets": [LIQUID]}
+    )
+    assert result.values == pytest.approx({"A": 2, "B": 1200})
+    assert predicted(result, T=300) == pytest.approx(math.exp(6))
+
+
+def test_a_table_need_not_be_about_viscosity():
+    table = pd.DataFrame({"T": X - 5, "load (kN)": X**2, "p": 3 * (X - 5) + 2 * X**2, "remark": "text"})
+    config = {
+        "model": {"formula": "a*T + b*load", "target": "p"},
+        "coefficients": {"a": 1, "b": None},
+        "datasets": [table],
+    }
+    result = fitbench.fit(config)
+    assert result.values == pytest.approx({"a": 3, "b": 2})
+    assert predicted(result, T=-1, load=4) == pytest.approx(5)
+
+
+def test_a_column_cannot_have_a_unit_in_only_one_place():
+    bare = pd.DataFrame({"T": T, "Viscosity (cP)": 1.0})
+    config = {"model": {"formula": "A*T"}, "coefficients": {"A": 1}, "datasets": [LIQUID, bare]}
+    assert "'T' has a unit" in refusal(fitbench.fit, config)
+    assert "'T' has a unit" in refusal(fitbench.fit(config | {"datasets": [LIQUID]}).predict, bare)
+
+
+def test_faults_in_a_formula_are_named():
+    assert "unknown column 'z'" in refusal(fitbench.fit, formula("a*z", {"a": 1}, X))
+    assert "unknown coefficient 'c'" in refusal(fitbench.fit, formula("a*x", {"a": 1, "c": 2}, X))
+    assert "own target" in refusal(fitbench.fit, formula("a*y", {"a": 1}, X))
+    assert "residual: absolute" in refusal(fitbench.fit, formula("a*x", {"a": 1}, X - 1))
+
+
+def andrade(T, A=1.0, B=900.0):
+    return math.exp(A) * np.exp(B / T)
+
+
+def test_a_function_of_one_point_at_a_time():
+    config = {"model": lambda T, A=1.0, B=900.0: math.exp(A + B / T) if T > 0 else 0, "datasets": [LIQUID]}
+    assert fitbench.fit(config).values == pytest.approx({"A": 2, "B": 1200})
+
+
+def test_a_python_function_and_its_stored_result():
+    result = fitbench.fit({"model": andrade, "datasets": [LIQUID]}, "out", report=False)
+    assert result.values == pytest.approx({"A": 2, "B": 1200})
+    assert "load_result(path, model=...)" in refusal(fitbench.load_result("out").predict, T=300)
+    assert predicted(fitbench.load_result("out", model=andrade), T=300) == pytest.approx(math.exp(6))
+
+
+PLUG_IN = '''
+import fitbench
+
+class Root(fitbench.Model):
+    """eta = scale sqrt(T)"""
+    name = "root"
+    coefficients = [fitbench.Coefficient("scale", per="component", default=1.0)]
+
+    def prepare(self, points):
+        return points.x[:, 0] * points.T**0.5
+
+    def viscosity(self, state, c):
+        return c.each("scale")[0] * state
+
+def lightest(values, points):
+    return values[0]
+'''
+
+
+@pytest.fixture
+def plug_in(tmp_path, monkeypatch):
+    (tmp_path / "extras.py").write_text(PLUG_IN)
+    (tmp_path / "extras-1.dist-info").mkdir()
+    (tmp_path / "extras-1.dist-info/METADATA").write_text("Name: extras\nVersion: 1\n")
+    points = "[fitbench.models]\nroot = extras:Root\n[fitbench.mixing_rules]\nlightest = extras:lightest\n"
+    (tmp_path / "extras-1.dist-info/entry_points.txt").write_text(points)
+    monkeypatch.syspath_prepend(tmp_path)
+    mixing._plugins.cache_clear()
+    yield
+    mixing._plugins.cache_clear()
+
+
+def test_entry_points_and_model_classes(plug_in, cli):
+    import extras
+
+    data = {"data": {"T_K": T, "P_MPa": 0 * T + 0.1, "viscosity_uPa_s": 0.6 * T**0.5}, "fluid": "methane"}
+    for model in ("root", extras.Root, extras.Root()):
+        assert fitbench.fit({"model": model, "datasets": [data]}).values == pytest.approx({"scale.methane": 0.6})
+    assert "scale sqrt(T)" in cli("models", "root")[1]
+    rules = [
+        predicted({"name": "free-volume", "mixing": name}, {"C1": 0.9, "C3": 0.1}, T=350, P=20)
+        for name in ("lightest", "mix2")
+    ]
+    assert rules[0] < rules[1]
+
+
+def test_registering_a_mixing_rule(monkeypatch):
+    monkeypatch.setattr(mixing, "_RULES", dict(mixing._RULES))
+    fitbench.register_mixing_rule(
+        "mine", lambda values, points: sum(x * v for x, v in zip(points.x.T, values, strict=True))
+    )
+    found = [
+        predicted({"name": "free-volume", "mixing": name}, {"C1": 0.9, "C3": 0.1}, T=350, P=20)
+        for name in ("mine", "mix2")
+    ]
+    assert found[0] == pytest.approx(found[1])
+
+
+def condensate(molar_mass, **rest):
+    states = {"T_K": np.repeat([350.0, 420.0], 3), "P_MPa": [50.0, 80, 120] * 2, "viscosity_uPa_s": np.full(6, 50.0)}
+    dataset = {"data": states, "fluid": {"C1": 80, "C3": 12, "C7+": 8}, "kind": "synthetic"}
+    return {"components": {"C7+": {"molar_mass": molar_mass}}, "free": [], "datasets": [dataset], **rest}
+
+
+@pytest.mark.parametrize(
+    ("model", "name"), [("free-volume", "alpha.C7+"), ("lbc", "vc.C7+"), ("friction-theory", "eta_c.C7+")]
+)
+def test_a_plus_fraction_can_be_tuned(model, name):
+    made = fitbench.fit(condensate(160, model=model, coefficients={name: 400}))
+    config = condensate(160, model=model, free=[name])
+    config["datasets"][0]["data"]["viscosity_uPa_s"] = made.deviations["calculated"]
+    assert fitbench.fit(config).values[name] == pytest.approx(400)
+
+
+def test_a_pseudo_component_warns_outside_the_correlations():
+    assert warned(fitbench.fit(condensate(300, model="free-volume")), "C7+", "outside the range")
+    assert not warned(fitbench.fit(condensate(160, model="free-volume")), "outside the range")
+
+
+@pytest.mark.parametrize("eos", ["tpr", "pc-saft"])
+def test_kij_from_densities_carries_over_to_viscosity(eos):
+    states = {
+        "T_K": np.repeat([300.0, 340.0], 4),
+        "P_MPa": [8.0, 12, 20, 30] * 2,
+        "x_CH4": np.full(8, 0.5),
+        "x_CO2": np.full(8, 0.5),
+    }
+    config = {
+        "model": {"name": "density", "eos": eos},
+        "datasets": [{"data": states | {"rho_mol_per_L": np.ones(8)}, "kind": "synthetic"}],
+    }
+    made = fitbench.fit(config | {"free": [], "coefficients": {"kij.CO2.CH4": 0.08}}).deviations["calculated"]
+    config["datasets"][0]["data"]["rho_mol_per_L"] = made
+    result = fitbench.fit(config, "out", report=eos == "tpr")
+    assert result.values == pytest.approx({"kij.methane.carbon-dioxide": 0.08})
+    viscosity = {"model": {"name": "free-volume", "eos": eos}, "free": [], "datasets": ["locke-2015-methane-co2"]}
+    carried, typed = (
+        fitbench.fit(viscosity | {"coefficients_from": "out"}),
+        fitbench.fit(viscosity | {"coefficients": {"kij": 0.08}}),
+    )
+    assert carried.statistics == pytest.approx(typed.statistics) != fitbench.fit(viscosity).statistics

@@ -1,0 +1,91 @@
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fitbench
+from fitbench.report import canvas
+from tests.helpers import METHANE, X, formula, noise, refusal
+
+NASTY = "=1+1 <script>alert(1)</script> $x^_{$ \\input{a} & 5% | [red]\x1b[2J ../up"
+LINE = formula("a*x + b", {"a": 1, "b": 1}, (6 * X + 2) * noise())
+
+
+def text(name):
+    return Path("out", name).read_text(encoding="utf-8")
+
+
+def test_the_rounded_table_reproduces_the_fit():
+    config = {"model": "yang-zhu", "datasets": METHANE}
+    result = fitbench.fit(config, "out", report=False)
+    typed = {row["coefficient"]: row["value"] for row in csv.DictReader(text("coefficients.csv").splitlines())}
+    again = fitbench.fit(config | {"free": [], "coefficients": {name: float(value) for name, value in typed.items()}})
+    assert again.statistics["aad_percent"] == pytest.approx(result.statistics["aad_percent"], abs=0.002)
+    assert all(
+        len(value) <= 9 and value in text("coefficients.md") and value in text("coefficients.tex")
+        for value in typed.values()
+    )
+    assert "reference" in text("statistics.csv") and not Path("out/report.html").exists()
+
+
+def test_users_text_stays_text(cli):
+    Path("lab.csv").write_text("x,y\n" + "\n".join(f"{x},{y}" for x, y in zip(X, (6 * X + 2) * noise(), strict=True)))
+    everything = {
+        "fit": {"starts": 3, "source_scales": True},
+        "uncertainty": {"profile": True, "bootstrap": 20},
+        "validation": "k-fold",
+    }
+    config = (
+        LINE | everything | {"title": NASTY, "datasets": [{"file": "lab.csv", "name": NASTY, "uncertainty_percent": 1}]}
+    )
+    Path("c.yaml").write_text(json.dumps(config))
+    status, printed, _ = cli("fit", "c.yaml", "--out", "out", "--jobs", 1)
+    assert status == 0 and "[red]" in printed and "\x1b" not in printed
+    assert "<script>" not in text("report.html") + text("statistics.md") + text("plots/parity.svg")
+    assert (
+        "&lt;script&gt;" in text("report.html")
+        and "\\input" not in text("statistics.tex")
+        and "5\\%" in text("statistics.tex")
+    )
+    for name in ("statistics.csv", "deviations.csv"):
+        assert list(csv.reader(text(name).splitlines()))[1][0] == f"'{NASTY}"
+    assert fitbench.load_result("out").deviations["dataset"][0] == NASTY
+    drawn = {path.stem for path in Path("out/plots").iterdir()}
+    assert drawn == {"deviation-x", "parity", "curve", "correlation", "profiles", "samples", "starts"}
+
+
+def test_a_label_cannot_leave_the_output_folder(tmp_path):
+    model = LINE["model"] | {"label": "../../escaped", "coefficients": LINE["coefficients"]}
+    fitbench.compare({"models": [model], "free": "all", "datasets": LINE["datasets"]}, "out", report=False)
+    assert [path.name for path in tmp_path.iterdir()] == ["out"] and Path("out/models/01-escaped/result.json").exists()
+
+
+def test_a_new_run_clears_its_own_stale_files_and_no_others():
+    fitbench.fit(LINE, "out")
+    Path("out/notes.txt").write_text("mine")
+    fitbench.fit(LINE, "out", report=False)
+    assert text("notes.txt") == "mine" and not Path("out/report.html").exists() and not Path("out/plots").exists()
+
+
+def test_a_failed_run_leaves_the_earlier_one_and_no_new_folder():
+    fitbench.fit(LINE, "out", report=False)
+    before, broken = text("result.json"), formula("sqrt(-x - a*a)", {"a": 1}, X)
+    assert refusal(fitbench.fit, broken, "out") and refusal(fitbench.fit, broken, "new")
+    assert text("result.json") == before and not Path("new").exists()
+
+
+def test_an_input_is_never_overwritten():
+    Path("deviations.csv").write_text("x,y\n1,2\n2,4\n3,7\n")
+    assert "is an input" in refusal(fitbench.fit, LINE | {"datasets": ["deviations.csv"]}, ".", report=False)
+    assert Path("deviations.csv").read_text() == "x,y\n1,2\n2,4\n3,7\n"
+    assert "output folder" in refusal(fitbench.fit, LINE, "deviations.csv")
+
+
+def test_plots_of_many_points_stay_small_and_keep_the_worst():
+    x = np.linspace(1, 10, 60_000)
+    fitbench.fit(formula("a*x + b", {"a": 1, "b": 1}, (6 * x + 2) * noise(count=len(x)), x), "out", jobs=1)
+    assert max(path.stat().st_size for path in Path("out/plots").iterdir()) < 1_000_000
+    deviations = np.where(np.arange(len(x)) == 31_234, -9.0, 0.1)
+    assert 31_234 in canvas.thinned(deviations, np.zeros(len(x)))
