@@ -22,10 +22,12 @@ import fitbench
 from benchmarks import baselines
 from fitbench.core.files import shipped, table_rows
 from fitbench.fitting import bootstrap as resampling
+from fitbench.fitting.covariance import estimate_covariance
 from fitbench.fitting.journal import library_versions
 from fitbench.fitting.problem import Problem
-from fitbench.fitting.study import load_study
-from fitbench.fitting.tasks import single_threaded
+from fitbench.fitting.search import search
+from fitbench.fitting.study import Study, load_study
+from fitbench.fitting.tasks import Runner, single_threaded
 from fitbench.fluids.components import ComponentTable
 from fitbench.models.yang_zhu import YangZhu, yang_zhu
 
@@ -121,50 +123,51 @@ def bootstrap() -> list[Row]:
     work = f"{SAMPLES:,} bootstrap refits of Yang-Zhu, {len(T)} {kinds} points"
     return [
         Row(work, baseline, together, 5, 10, same_optima(ours, theirs)),
-        Row("The same on one core", baseline, alone),
+        Row("- on one core", baseline, alone),
+    ]
+
+
+def engine_alone(studies: list[Study]) -> None:
+    """Just what the script does: densities, the fit and its errors, on data that are already in memory."""
+    for study in studies:
+        for dataset in study.datasets:
+            dataset.points.cache.clear()
+        found = search(Problem(study, {}), Runner())
+        estimate_covariance(found.objective, found.best.x)
+
+
+def free_volume_rows(*, tied: bool) -> list[Row]:
+    substances = table_rows(shipped("configs", "xiong-2023", "substances.csv"))
+    tie = {"coefficients": {"L": {"expr": "1.0765 - 0.0029*M"}}}
+    configs = [
+        {"model": "free-volume", "datasets": [row["dataset"]]} | (tie if tied and row["family"] == "alkane" else {})
+        for row in substances
+    ]
+    whole, results = timed(lambda: [fitbench.fit(config, jobs=1) for config in configs], 3)
+    studies = [load_study(config) for config in configs]
+    engine, _ = timed(lambda: engine_alone(studies), 3)
+    problems = []
+    for row, result in zip(substances, results, strict=True):
+        L, *_ = entries = list(result.coefficients.values())
+        data = (result.deviations[name].to_numpy() for name in ("T_K", "P_MPa", "observed"))
+        start = np.array([entry["start"] for entry in entries if entry["free"]])
+        problems.append((ComponentTable()[row["fluid"]], *data, start, None if L["free"] else L["value"]))
+    naive, theirs = timed(lambda: [baselines.free_volume_fit(*each, densities_once=False) for each in problems])
+    careful, _ = timed(lambda: [baselines.free_volume_fit(*each, densities_once=True) for each in problems], 3)
+    check = same_optima([result.statistics["sum_of_squares"] for result in results], theirs)
+    work = (
+        "Free-volume refits of the 22 substances, "
+        f"{'L tied as in the paper' if tied else 'all three coefficients free'}"
+    )
+    return [
+        Row(work, naive, engine, 15, 30, check),
+        Row("- with fitbench's file reading and diagnostics too", naive, whole),
+        Row("- against the script with densities computed once", careful, engine),
     ]
 
 
 def free_volume() -> list[Row]:
-    rows = []
-    substances = table_rows(shipped("configs", "xiong-2023", "substances.csv"))
-    for tied in (False, True):
-        configs = [
-            {"model": "free-volume", "datasets": [row["dataset"]]}
-            | ({"coefficients": {"L": {"expr": "1.0765 - 0.0029*M"}}} if tied and row["family"] == "alkane" else {})
-            for row in substances
-        ]
-        ours, results = timed(lambda configs=configs: [fitbench.fit(config, jobs=1) for config in configs], 3)
-        problems = []
-        for row, result in zip(substances, results, strict=True):
-            entries = list(result.coefficients.values())
-            data = (result.deviations[name].to_numpy() for name in ("T_K", "P_MPa", "observed"))
-            start = np.array([entry["start"] for entry in entries if entry["free"]])
-            problems.append(
-                (ComponentTable()[row["fluid"]], *data, start, None if entries[0]["free"] else entries[0]["value"])
-            )
-        for once in (False, True):
-            baseline, theirs = timed(
-                lambda once=once, problems=problems: [
-                    baselines.free_volume_fit(*each, densities_once=once) for each in problems
-                ]
-            )
-            check = same_optima([result.statistics["sum_of_squares"] for result in results], theirs)
-            work = (
-                "Free-volume refits of the 22 substances, "
-                f"{'L tied as in the paper' if tied else 'L, alpha and B free'}"
-            )
-            targets = (None, None) if once or tied else (15, 30)
-            rows.append(
-                Row(
-                    "The same against a script with densities computed once" if once else work,
-                    baseline,
-                    ours,
-                    *targets,
-                    check,
-                )
-            )
-    return rows
+    return free_volume_rows(tied=True) + free_volume_rows(tied=False)
 
 
 def multistart() -> list[Row]:

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from fitbench.fitting.result import FitResult, load_result
     from fitbench.models.base import Coefficient, Model, Option
     from fitbench.models.mixing import register_mixing_rule
-    from fitbench.workflows.inspection import check_dataset, describe_dataset, list_datasets, list_models
+    from fitbench.workflows.checking import check_dataset
+    from fitbench.workflows.inspection import describe_dataset, list_datasets, list_models
     from fitbench.workflows.runs import compare, fit, predict, reproduce
     from fitbench.workflows.starter import init
 
@@ -48,7 +49,8 @@ _HOMES = {
     "fitting.result": ("FitResult", "load_result"),
     "models.base": ("Coefficient", "Model", "Option"),
     "models.mixing": ("register_mixing_rule",),
-    "workflows.inspection": ("check_dataset", "describe_dataset", "list_datasets", "list_models"),
+    "workflows.checking": ("check_dataset",),
+    "workflows.inspection": ("describe_dataset", "list_datasets", "list_models"),
     "workflows.runs": ("compare", "fit", "predict", "reproduce"),
     "workflows.starter": ("init",),
 }

@@ -1,5 +1,6 @@
 """data list, show, check and fetch."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -78,7 +79,9 @@ def show(name: str) -> None:
 
 @app.command()
 def check(
-    dataset: Annotated[str, typer.Argument(help="A file, a catalogue name or a fetched DOI.", show_default=False)],
+    dataset: Annotated[
+        str, typer.Argument(help="A file, a catalogue name, a fetched DOI, or a config.", show_default=False)
+    ],
     fluid: options.Fluid = None,
     units: options.Units = None,
     column: options.Columns = None,
@@ -90,14 +93,16 @@ def check(
 ) -> None:
     """Show a dataset's ranges, and look for duplicates, doubtful phases, outliers and unit slips."""
     from fitbench.cli.terminal import say
+    from fitbench.workflows.checking import check_config
 
     given = options.dataset_options(
         fluid, units, column, phase=phase, sheet=sheet, system=system, decimal=decimal, separator=separator
     )
-    found = fitbench.check_dataset(dataset, **given)
-    say(f"{found['name']} ({found['kind']}): {found['n']} points", *filter(None, [found["citation"]]))
-    say(*(f"  {name}: {low:.6g} to {high:.6g}" for name, (low, high) in found["ranges"].items()))
-    say(*[f"warning: {finding}" for finding in found["findings"]] or ["No faults found."])
+    is_config = dataset.lower().endswith((".yaml", ".yml"))
+    for found in check_config(Path(dataset)) if is_config else [fitbench.check_dataset(dataset, **given)]:
+        say(f"{found['name']} ({found['kind']}): {found['n']} points", *filter(None, [found["citation"]]))
+        say(*(f"  {name}: {low:.6g} to {high:.6g}" for name, (low, high) in found["ranges"].items()))
+        say(*[f"warning: {finding}" for finding in found["findings"]] or ["No faults found."])
 
 
 @app.command()

@@ -174,6 +174,8 @@ class Extraction:
                 found[f"u_{name}"] = self.table.numbers(index, optional=True)
         if "eta" in columns and "u_eta" not in found and (kinematic := self.quantity("u_nu")) is not None:
             found["u_eta"] = kinematic * self._mass_density()
+        if self.needs.physical and (unusable := self.quantities.unusable_uncertainties()):
+            self.warnings.append(f"{self.table.label}: not used, for want of a known unit: {listing(unusable)}")
         self._warn_of_lost_case(found)
         return found
 

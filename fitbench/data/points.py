@@ -53,6 +53,11 @@ class Points:
     def rho(self) -> Array:
         return self["rho"]
 
+    @property
+    def fractions(self) -> dict[str, Array]:
+        """The mole fractions under their headers in a data file."""
+        return {f"x_{component.name}": x for component, x in zip(self.components, self.x.T, strict=True)}
+
     def constant(self, name: str) -> Array:
         """One constant of every component, such as `molar_mass` or `Tc_K`."""
         return np.array([component.require(name) for component in self.components])
@@ -143,6 +148,11 @@ class Dataset:
         if self.sources is None or len(set(self.sources)) == 1:
             return np.full(len(self.points), self.name, dtype=object)
         return self.sources
+
+
+def per_point(datasets: Sequence[Dataset], values: Sequence[Any] | Array) -> Array:
+    """One value a dataset, repeated for each of its points."""
+    return np.repeat(values, [len(dataset.points) for dataset in datasets])
 
 
 def overall_kind(kinds: Sequence[str]) -> str:

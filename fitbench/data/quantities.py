@@ -149,6 +149,10 @@ class Quantities:
         """In our units; a mass density is still in g/L."""
         return np.asarray(self.conversion(column)(self.table.numbers(column.index, optional=optional)))
 
+    def unusable_uncertainties(self) -> list[str]:
+        stated = [column for column in self._columns if column.header.quantity.startswith("u_")]
+        return [self.table.headers[column.index] for column in stated if not self._has_valid_unit(column)]
+
     def is_recognised(self, index: int) -> bool:
         return any(column.index == index and self._has_valid_unit(column) for column in self._columns)
 

@@ -85,6 +85,9 @@ def conversion(quantity: str, unit: str) -> Conversion:
     if (quantity, text) in _PLAIN:
         return Conversion()
     found = _temperature(text) if quantity == "T" else _product(quantity, text)
+    if found is None and re.fullmatch(r"\w+_\w+", typed):
+        # A header such as rho_kg_m3 has no slash; the dimension leaves only one reading.
+        found = _product(quantity, text.replace(" ", " / ", 1))
     if found is None:
         raise InputError(f"'{unit}' is not a unit of {QUANTITY_NAMES[quantity]}. Use one such as {EXAMPLES[quantity]}")
     return found

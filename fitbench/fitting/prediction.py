@@ -156,7 +156,7 @@ class Predictor:
             ranges = self.model.published_ranges
         columns = dict(points.columns) | ({"rho": density} if self.model.needs.physical else {})
         if any(name.startswith("x_") for name in ranges) and self.model.needs.physical:
-            fractions = {f"x_{component.name}": x for component, x in zip(points.components, points.x.T, strict=True)}
+            fractions = points.fractions
             ranges = dict.fromkeys(fractions, (0.0, 0.0)) | dict(ranges)
             columns |= fractions
         outside, warnings = np.zeros(len(points), dtype=bool), []
@@ -222,7 +222,7 @@ class Prediction:
 
         points, label = self.points, self.model.target_label
         columns = {header: points[name] for name, header in self.headers.items()}
-        columns |= {f"x_{component.name}": x for component, x in zip(points.components, points.x.T, strict=True)}
+        columns |= points.fractions
         own = {"viscosity": "viscosity_uPa_s", "density": "rho_mol_per_L"}[label] if self.model.target_unit else label
         columns[f"predicted_{own}"] = self.values
         if self.band is not None:

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, counted
 from fitbench.data.extraction import ALIASES
-from fitbench.data.points import Dataset, join
+from fitbench.data.points import Dataset, join, per_point
 from fitbench.fitting import losses
 from fitbench.fitting.coefficients import CoefficientSet
 from fitbench.fitting.covariance import estimate_covariance
@@ -33,16 +32,9 @@ class Problem:
         self.coefficients.configure(config.coefficients, origin, inherited)
         self.coefficients.release(config.free, origin)
         self.coefficients.check(origin)
-        self.datasets = [dataset for dataset in study.datasets if not dataset.held_out]
-        if not self.datasets:
-            if self.coefficients.free:
-                with origin.at("datasets"):
-                    raise InputError(
-                        "every dataset is held out, so nothing can be fitted. Write `free: []` to predict."
-                    )
-            self.datasets = study.datasets
-        self.is_fitted = self.spread(
-            [not dataset.held_out or self.datasets is study.datasets for dataset in study.datasets], True
+        self.datasets = self._datasets_to_fit()
+        self.is_fitted = per_point(
+            study.datasets, [any(each is own for own in self.datasets) for each in study.datasets]
         )
         self.fitted_points = self.points if self.is_fitted.all() else join([each.points for each in self.datasets])
         self._add_priors()
@@ -55,9 +47,13 @@ class Problem:
         self._check_size()
         self.objective = self._objective()
 
-    def spread(self, values: list[Any] | Array, everything: bool = False) -> Array:
-        """One value a dataset, repeated for each of its points."""
-        return np.repeat(values, [len(each.points) for each in (self.study.datasets if everything else self.datasets)])
+    def _datasets_to_fit(self) -> list[Dataset]:
+        """If all are held out, and so nothing is fitted, the statistics are those of all."""
+        fitted = [dataset for dataset in self.study.datasets if not dataset.held_out]
+        if not fitted and self.coefficients.free:
+            with self.study.origin.at("datasets"):
+                raise InputError("every dataset is held out, so nothing can be fitted. Write `free: []` to predict.")
+        return fitted or self.study.datasets
 
     def _check_size(self) -> None:
         unknowns = sum(entry.prior is None for entry in self.coefficients.free)
@@ -84,7 +80,7 @@ class Problem:
         for dataset in self.datasets:
             entry = self.coefficients.add(f"scale.{dataset.name}", 1.0)
             entry.free, entry.prior = True, (1.0, self._stated_uncertainty(dataset))
-            masks[entry.name] = self.spread([float(each is dataset) for each in self.datasets])
+            masks[entry.name] = per_point(self.datasets, [float(each is dataset) for each in self.datasets])
         return masks
 
     def _stated_uncertainty(self, dataset: Dataset) -> float:
@@ -104,7 +100,7 @@ class Problem:
                 raise InputError(f"{complaint}: {self.fitted_points.describe(~good)}")
 
     def _own_uncertainty(self) -> Array:
-        percent = self.spread([dataset.uncertainty_percent or np.nan for dataset in self.datasets])
+        percent = per_point(self.datasets, [dataset.uncertainty_percent or np.nan for dataset in self.datasets])
         u = self.model.observed_uncertainty(self.fitted_points)
         u = np.where(np.isnan(u), percent / 100 * np.abs(self.observed[self.is_fitted]), u)
         advice = "a column such as u_viscosity_uPa_s, or the dataset's `uncertainty_percent`"
@@ -136,7 +132,7 @@ class Problem:
             compile_program(self.evaluator, self.start, self.at_start[self.is_fitted]),
             observed,
             self._gain(observed),
-            self.spread([dataset.weight for dataset in self.datasets]),
+            per_point(self.datasets, [dataset.weight for dataset in self.datasets]),
             np.array([entry.lower for entry in free]),
             np.array([entry.upper for entry in free]),
             np.abs(self.start),

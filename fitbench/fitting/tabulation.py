@@ -7,7 +7,7 @@ import numpy as np
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError
 from fitbench.data.extraction import ALIASES
-from fitbench.data.points import PLAIN_HEADERS, Dataset
+from fitbench.data.points import PLAIN_HEADERS, Dataset, per_point
 from fitbench.fitting import statistics
 from fitbench.fitting.coefficients import CoefficientSet, Entry
 from fitbench.fitting.covariance import Covariance
@@ -36,7 +36,7 @@ def model_record(model: Model, datasets: list[Dataset]) -> dict[str, Any]:
 def point_columns(problem: Problem, calculated: Array, density: Array) -> dict[str, Array]:
     points, datasets, needs = problem.points, problem.study.datasets, problem.model.needs
     columns = {
-        key: problem.spread(np.array([getattr(dataset, field) for dataset in datasets], dtype=kind), True)
+        key: per_point(datasets, np.array([getattr(dataset, field) for dataset in datasets], dtype=kind))
         for key, field, kind in (("dataset", "name", object), ("kind", "kind", object), ("held_out", "held_out", bool))
     }
     columns["row"] = points.rows
@@ -44,7 +44,7 @@ def point_columns(problem: Problem, calculated: Array, density: Array) -> dict[s
         columns |= {PLAIN_HEADERS[name]: points[name] for name in ("T", "P", "rho") if name in points.columns}
         if needs.target != ("rho",) and not np.array_equal(density, points.rho, equal_nan=True):
             columns["model_rho_mol_per_L"] = density
-        columns |= {f"x_{component.name}": x for component, x in zip(points.components, points.x.T, strict=True)}
+        columns |= points.fractions
         if points.phase.any():
             columns["phase"] = np.array(["", "liquid", "gas"], dtype=object)[points.phase]
     else:
@@ -68,7 +68,7 @@ def fitted_ranges(problem: Problem, columns: dict[str, Array]) -> dict[str, list
     values = {name: points[name] for names in needs.required for name in names if name in points.columns}
     if "model_rho_mol_per_L" in columns:
         values["rho"] = columns["model_rho_mol_per_L"]
-    values |= {f"x_{component.name}": x for component, x in zip(points.components, points.x.T, strict=True)}
+    values |= points.fractions
     fitted = {name: column[problem.is_fitted & np.isfinite(column)] for name, column in values.items()}
     return {name: [column.min(), column.max()] for name, column in fitted.items() if len(column)}
 

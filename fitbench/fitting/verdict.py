@@ -34,6 +34,8 @@ def _reasons_against(record: Record) -> list[str]:
         reasons.append("the solver reached its evaluation limit before it converged")
     elif not record["solver"]["optimum_verified"]:
         reasons.append("the fit did not converge to an optimum")
+    if record["covariance"]["names"] and not record["covariance"]["degrees_of_freedom"] > 0:
+        reasons.append("with no more points than coefficients, nothing tests the fit or gives it errors")
     for kind, words in (("runaway", "the fit is running away in"), ("undetermined", "the data do not fix")):
         if names := [
             name for each in record["identifiability"] if each["kind"] == kind for name in each["coefficients"]
@@ -69,7 +71,7 @@ def _caveats(record: Record, is_fit: bool) -> list[str]:
     if starts := record["starts"]:
         best = starts["optima"][0]["starts"] if starts["optima"] else 0
         lines.append(
-            f"{best} of {starts['count']} starts reached the best of {len(starts['optima'])} distinct optima; "
+            f"{best} of {starts['count']} starts reached the best optimum ({len(starts['optima'])} found); "
             f"{starts['not_converged']} did not converge and {starts['failed']} failed."
         )
     unusual = [

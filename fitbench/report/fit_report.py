@@ -44,7 +44,10 @@ _UNCERTAINTY: Figures = {
         uncertainty_plots.profiles,
     ),
     "samples": ("The spread of the resampled coefficients.", uncertainty_plots.samples),
-    "starts": ("The cost that each start reached; a plateau is an optimum.", uncertainty_plots.starts),
+    "starts": (
+        "The cost that each start reached; a plateau is an optimum, and a triangle is off the scale.",
+        uncertainty_plots.starts,
+    ),
 }
 
 
@@ -104,7 +107,7 @@ def report_files(result: FitResult, pictures: list[Picture]) -> Files:
     options, model = record["config"]["fit"], record["model"]
     method = f"{model['label']}{f' ({model_source})' if (model_source := model['source']) else ''}."
     if record["covariance"]["names"]:
-        method += f" Fitted on {options['residual']} residuals with the loss `{options['loss']}`."
+        method += f" Fitted on {options['residual']} residuals with the {options['loss']} loss."
     versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
     sections = [
         Section(

@@ -101,7 +101,11 @@ def starts(view: View) -> Any:
     costs = np.array(found["costs"], dtype=float)
     drawing = canvas.figure(5.5, 3.2)
     axes = drawing.subplots()
-    axes.plot(np.arange(1, len(costs) + 1), costs, "o", color=canvas.COLOURS[0])
+    # A start that went nowhere can end at any cost, and would flatten the plateaus.
+    ceiling = 1e4 * (np.median(costs) or 1.0)
+    order, wild = np.arange(1, len(costs) + 1), costs > ceiling
+    costs = np.minimum(costs, ceiling)
+    axes.plot(order[~wild], costs[~wild], "o", order[wild], costs[wild], "^", color=canvas.COLOURS[0])
     title = f"{found['count']} starts: {found['not_converged']} did not converge, {found['failed']} failed"
     axes.set(xlabel="Start, in order of cost", ylabel="Final cost", title=title, yscale=canvas.scale_for(costs))
     axes.locator_params("x", integer=True)

@@ -1,22 +1,13 @@
-"""Looking at the models, the catalogue, a dataset and the config's schema."""
+"""Looking at the models, the catalogue and the config's schema."""
 
 import inspect
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
-from fitbench.config import loading
-from fitbench.config.loading import Origin
-from fitbench.config.schema import CompareConfig, DatasetSpec, FitConfig, dataset_shorthand
+from fitbench.config.schema import CompareConfig, FitConfig
 from fitbench.core.errors import InputError
-from fitbench.data import catalogue, checks
-from fitbench.data.loading import extract, open_table
-from fitbench.data.points import PLAIN_HEADERS, Needs
-from fitbench.fluids.components import ComponentTable
+from fitbench.data import catalogue
 from fitbench.fluids.interactions import set_names
-from fitbench.models import states
-from fitbench.models.estimate import best_estimate
 from fitbench.models.registry import built_in, model_class, model_names
 
 
@@ -68,47 +59,6 @@ def describe_dataset(name: str) -> dict[str, Any]:
 def list_datasets() -> list[dict[str, Any]]:
     """The whole catalogue, as `describe_dataset` gives each entry."""
     return [describe_dataset(name) for name in catalogue.entries()]
-
-
-def check_dataset(dataset: Any, **options: Any) -> dict[str, Any]:
-    """Ranges and likely faults of a file, DataFrame or catalogue name. `options` are a dataset's config keys."""
-    given = dataset_shorthand(dataset)
-    if (
-        "name" in given
-        and len(given) == 1
-        and given["name"] not in catalogue.entries()
-        and Origin().resolve(given["name"]).is_file()
-    ):
-        given = {"file": given["name"]}
-    spec, components = loading.validate(given | options, DatasetSpec, Origin()), ComponentTable()
-    is_density = spec.name in catalogue.entries() and catalogue.entry(str(spec.name)).quantity == "density"
-    needs = Needs((("T",), ("P",)), ("rho",)) if is_density else Needs()
-    loaded = extract(open_table(spec, needs, components, Origin()), needs, components)
-    points = loaded.points
-    findings = [
-        *loaded.warnings,
-        *checks.duplicates(points),
-        *checks.saturation(points),
-        *states.state_warnings(points, "pr"),
-    ]
-    if not is_density:
-        estimate, estimator = best_estimate(points)
-        findings += checks.unit_slip(points, estimate, estimator) + checks.outliers(points, estimate)
-        if missing := int(np.isnan(estimate).sum()):
-            findings.append(
-                f"no independent estimate at {points.describe(np.isnan(estimate))}, so {missing} went unchecked"
-            )
-    columns = {header: points[name] for name, header in PLAIN_HEADERS.items() if np.isfinite(points[name]).any()}
-    columns |= {f"x_{component.name}": x for component, x in zip(points.components, points.x.T, strict=True)}
-    ranges = {header: [float(np.nanmin(values)), float(np.nanmax(values))] for header, values in columns.items()}
-    return {
-        "name": loaded.name,
-        "kind": loaded.kind,
-        "n": len(points),
-        "citation": loaded.citation,
-        "ranges": ranges,
-        "findings": findings,
-    }
 
 
 def _model_schema(*, grid: bool) -> dict[str, Any]:

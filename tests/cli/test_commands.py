@@ -102,6 +102,7 @@ def test_bad_input_exits_2(cli, arguments, words):
         (["data", "list"], "ling-2010"),
         (["data", "show", "evers-2002"], "10.1023/A:1020784330515"),
         (["data", "check", "stanwix-2015-methane-propane"], "26 points"),
+        (["data", "check", ROOT / "configs/xiong-2023/baselines.yaml"], "122 points"),
         (["examples"], "examples/tait.yaml"),
         (["examples", "--copy", "mine"], "Copied"),
         (["schema"], '"$schema"'),

@@ -91,6 +91,11 @@ def test_clean_data_have_no_findings(propane):
     assert (found["findings"], found["ranges"]["T_K"]) == ([], [300, 500])
 
 
+def test_a_check_does_what_it_can_without_a_fluid(propane):
+    findings = fitbench.check_dataset(pd.concat([propane, propane[:1]]))["findings"]
+    assert "1 duplicate row" in findings[0] and "no fluid is given" in findings[1]
+
+
 def test_each_fault_is_found(propane):
     propane.loc[100, "viscosity_uPa_s"] *= 1.2
     boiling = pd.DataFrame(

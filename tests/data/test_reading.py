@@ -120,6 +120,11 @@ def test_densities_kinematic_viscosity_and_uncertainties():
     assert [points[name][0] for name in ("rho", "u_eta", "u_T")] == pytest.approx([6.8, 10, 0.5])
 
 
+def test_a_unit_without_its_slash_and_an_uncertainty_without_its_unit():
+    dataset = read("T_K,rho_kg_m3,mu_cP,u_T\n300,680,0.3,0.1", fluid="nC7")
+    assert dataset.points.rho[0] == pytest.approx(680 / 100.202) and "known unit: u_T" in dataset.warnings[0]
+
+
 def test_units_and_columns_from_the_config():
     assert values("T,p,eta\n25,10,0.3", units={"T": "degC", "p": "bar", "eta": "cP"})[0] == pytest.approx(
         [298.15, 1, 300]

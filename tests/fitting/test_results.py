@@ -69,6 +69,19 @@ def test_predictions_repeat_the_fit_and_warn_outside_it():
     assert "unknown input 'Temp'" in refusal(result.predict, Temp=250, P=20)
 
 
+def test_a_stored_result_keeps_its_ties_components_and_scale_factors_apart():
+    config = CONFIG | {
+        "components": {"propane": {"m": 2.05}},
+        "coefficients": {"alpha": {"expr": "slope*M + 5"}, "slope": 1},
+        "free": ["slope"],
+        "fit": {"source_scales": True},
+    }
+    result = fitbench.fit(config, "out", report=False)
+    again = fitbench.predict("out", ROOT / f"datasets/measured/{MIXTURES[0]}.csv")
+    assert again["predicted_viscosity_uPa_s"].to_numpy() == pytest.approx(result.deviations["calculated"].to_numpy())
+    assert (again["lower"] < again["upper"]).all()
+
+
 def test_a_published_set_warns_outside_its_range():
     with pytest.warns(UserWarning, match="published range"):
         fitbench.predict("yang-zhu", T=700, rho=1)

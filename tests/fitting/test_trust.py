@@ -41,6 +41,11 @@ def test_a_combination_is_named_and_the_others_keep_their_errors(text, word):
         assert result.predict(x=5)["upper"].iloc[0] == pytest.approx(line().predict(x=5)["upper"].iloc[0])
 
 
+def test_a_line_through_two_points_proves_nothing():
+    result = line(y=LINE[:2], x=X[:2])
+    assert result.converged and not result.usable and result.coefficients["a"]["stderr"] is None
+
+
 def test_yang_zhu_runs_away_on_absolute_residuals(measured):
     result = fitbench.fit({"model": "yang-zhu", "datasets": METHANE, "fit": ABSOLUTE})
     assert not result.converged and warned(result, "u_m0 towards zero", "T_m towards -infinity")
