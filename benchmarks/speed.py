@@ -42,7 +42,7 @@ METHANE = [
     "atilhan-2010",
 ]
 YANG_ZHU = {"model": "yang-zhu", "datasets": METHANE}
-SAMPLES, STARTS = 2_000, 1_000
+SAMPLES, STARTS = 2_000, 1_500
 # Two sums of squares this close are the same optimum.
 SAME = 1e-5
 
@@ -172,9 +172,14 @@ def free_volume() -> list[Row]:
 
 def multistart() -> list[Row]:
     config = YANG_ZHU | {"fit": {"starts": STARTS}}
-    one, first = timed(lambda: fitbench.fit(config, jobs=1))
-    get_reusable_executor().shutdown()
-    two, second = timed(lambda: fitbench.fit(config, jobs=2))
+    one = two = np.inf
+    # In turns, so that a busy spell of the machine does not fall on one side. Each pool starts cold.
+    for _ in range(2):
+        seconds, first = timed(lambda: fitbench.fit(config, jobs=1))
+        one = min(one, seconds)
+        get_reusable_executor().shutdown()
+        seconds, second = timed(lambda: fitbench.fit(config, jobs=2))
+        two = min(two, seconds)
     if first.to_dict() != second.to_dict():
         sys.exit("one worker and two gave different results")
     return [Row(f"{STARTS:,} starts of Yang-Zhu, 2 workers against 1", one, two, 1.7, 1.9, "identical results")]

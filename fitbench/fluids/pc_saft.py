@@ -1,6 +1,8 @@
 """PC-SAFT (Gross and Sadowski 2001) without polar or association terms, evaluated by feos."""
 
+import warnings
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,18 @@ from fitbench.fluids.components import Component
 from fitbench.fluids.state import GAS, LIQUID, FluidState, compressibility
 
 _PHASE_NAMES = {LIQUID: "liquid", GAS: "vapor"}
+# PC-SAFT puts a fluid's critical pressure up to 30 % above the true one.
+_SURELY_SUPERCRITICAL = 2.0
+
+
+@cache
+def _batch_solver() -> Any:
+    import feos
+
+    # One thread, as for BLAS: the tasks are what runs in parallel. feos warns if the user has already chosen.
+    with warnings.catch_warnings(action="ignore"):
+        feos.set_num_threads(1)
+    return feos.Property.liquid_density
 
 
 class PcSaft:
@@ -20,34 +34,51 @@ class PcSaft:
     def at_pressure(self, T: Array, P: Array, x: Array, phase: Array) -> FluidState:
         import si_units as si
 
-        pascals, phases = (P * 1e6).tolist(), phase.tolist()
-        rho, entropy = self._solve(
-            T,
-            x,
-            lambda i: {"pressure": pascals[i] * si.PASCAL, "density_initialization": _PHASE_NAMES.get(phases[i])},
-            lambda state, unit=si.MOL / si.LITER: state.density / unit,
-        )
-        return FluidState(P, rho, compressibility(T, P, rho), entropy)
+        rho, unit = self._dense_pure_fluids(T, P, x, phase), si.MOL / si.LITER
+        if (rest := np.isnan(rho)).any():
+            given = [
+                {"pressure": pascals * si.PASCAL, "density_initialization": _PHASE_NAMES.get(named)}
+                for pascals, named in zip((P[rest] * 1e6).tolist(), phase[rest].tolist(), strict=True)
+            ]
+            rho[rest] = self._each(T[rest], x[rest], given.__getitem__, lambda state: state.density / unit)
+        return FluidState(P, rho, compressibility(T, P, rho))
+
+    def _dense_pure_fluids(self, T: Array, P: Array, x: Array, phase: Array) -> Array:
+        """Where only the dense root can be meant, feos solves a whole batch in half the time; NaN elsewhere."""
+        rho = np.full(len(T), np.nan)
+        for index, component in enumerate(self.components):
+            dense = (phase == LIQUID) | (_SURELY_SUPERCRITICAL * component.Pc_bar / 10 < P)
+            if (rows := dense & (x[:, index] == 1)).any():
+                eos = feos_bridge.equation("pcsaft", [component], np.zeros((1, 1)))
+                found, converged = _batch_solver()(eos, np.column_stack([T[rows], P[rows] * 1e6]))
+                rho[rows] = np.where(converged, found, np.nan)
+        return rho
 
     def at_density(self, T: Array, rho: Array, x: Array) -> FluidState:
         import si_units as si
 
-        P, entropy = self._solve(
-            T,
-            x,
-            lambda i: {"density": float(rho[i]) * si.MOL / si.LITER},
-            lambda state: state.pressure() / si.PASCAL / 1e6,
-        )
-        return FluidState(P, rho, compressibility(T, P, rho), entropy)
+        P = self._at_densities(T, rho, x, lambda state: state.pressure() / si.PASCAL / 1e6)
+        return FluidState(P, rho, compressibility(T, P, rho))
 
-    def _solve(
-        self, T: Array, x: Array, given: Callable[[int], dict[str, Any]], wanted: Callable[..., float]
-    ) -> tuple[Array, Array]:
+    def residual_entropy(self, T: Array, rho: Array, x: Array) -> Array:
         import feos
         import si_units as si
 
-        found, entropy = np.full(len(T), np.nan), np.full(len(T), np.nan)
-        kelvins, residual = T.tolist(), feos.Contributions.Residual
+        return self._at_densities(T, rho, x, lambda state: state.molar_entropy(feos.Contributions.Residual) / si.RGAS)
+
+    def _at_densities(self, T: Array, rho: Array, x: Array, wanted: Callable[[Any], float]) -> Array:
+        import si_units as si
+
+        densities, unit = rho.tolist(), si.MOL / si.LITER
+        return self._each(T, x, lambda row: {"density": densities[row] * unit}, wanted)
+
+    def _each(
+        self, T: Array, x: Array, given: Callable[[int], dict[str, Any]], wanted: Callable[[Any], float]
+    ) -> Array:
+        import feos
+        import si_units as si
+
+        found, kelvins = np.full(len(T), np.nan), T.tolist()
         for eos, rows, fractions in feos_bridge.by_components_present("pcsaft", self.components, self.kij, x):
             compositions: Any = fractions if fractions.shape[1] > 1 else [None] * len(rows)
             for row, composition in zip(rows.tolist(), compositions, strict=True):
@@ -55,8 +86,8 @@ class PcSaft:
                     state = feos.State(eos, temperature=kelvins[row] * si.KELVIN, composition=composition, **given(row))
                 except RuntimeError:
                     continue
-                found[row], entropy[row] = wanted(state), state.molar_entropy(residual) / si.RGAS
-        return found, entropy
+                found[row] = wanted(state)
+        return found
 
     def splits(self, T: Array, P: Array, x: Array) -> Array:
         return feos_bridge.splits("pcsaft", self.components, self.kij, T, P, x)

@@ -42,7 +42,7 @@ class PengRobinson:
         return (mixed * weighted).sum(axis=1), 2 * (mixed * slope).sum(axis=1)
 
     def at_pressure(self, T: Array, P: Array, x: Array, phase: Array) -> FluidState:
-        a, slope = self._attraction(T, x)
+        a, _ = self._attraction(T, x)
         RT, b = R_BAR_CM3 * T, x @ self.b
         A, B = a * 10 * P / RT**2, b * 10 * P / RT
         dense, light = extreme_roots(B - 1, A - 3 * B**2 - 2 * B, B**3 + B**2 - A * B)
@@ -52,12 +52,12 @@ class PengRobinson:
             return Z - np.log(Z - B) - A * _log_term(Z, B)
 
         is_dense = (phase == LIQUID) | ((phase != GAS) & (gibbs(dense) < gibbs(light)))
-        return self._state(T, P, np.where(is_dense, dense, light) * RT / (10 * P), x, slope)
+        rho = 1e3 / (np.where(is_dense, dense, light) * RT / (10 * P) - x @ self.shift)
+        return FluidState(P, rho, compressibility(T, P, rho))
 
     def at_density(self, T: Array, rho: Array, x: Array) -> FluidState:
-        repulsive, attractive = self.pressure_terms(T, rho, x)
-        volume = 1e3 / rho + x @ self.shift
-        return self._state(T, (repulsive + attractive) / 10, volume, x, self._attraction(T, x)[1])
+        P = np.add(*self.pressure_terms(T, rho, x)) / 10
+        return FluidState(P, rho, compressibility(T, P, rho))
 
     def pressure_terms(self, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
         """The repulsive and the attractive (negative) pressure in bar; NaN at volumes below the covolume."""
@@ -66,13 +66,11 @@ class PengRobinson:
         volume = np.where(volume > b, volume, np.nan)
         return R_BAR_CM3 * T / (volume - b), -self._attraction(T, x)[0] / (volume**2 + 2 * b * volume - b**2)
 
-    def _state(self, T: Array, P: Array, volume: Array, x: Array, slope: Array) -> FluidState:
-        b = x @ self.b
-        with np.errstate(invalid="ignore"):
-            entropy = np.log1p(-b / volume) + slope / R_BAR_CM3 * _log_term(volume, b)
-        rho = 1e3 / (volume - x @ self.shift)
+    def residual_entropy(self, T: Array, rho: Array, x: Array) -> Array:
+        b, volume = x @ self.b, 1e3 / rho + x @ self.shift
+        unshifted = np.log1p(-b / volume) + self._attraction(T, x)[1] / R_BAR_CM3 * _log_term(volume, b)
         # The shift changes the ideal gas that the residual entropy is taken against.
-        return FluidState(P, rho, compressibility(T, P, rho), entropy + np.log(volume * rho / 1e3))
+        return unshifted + np.log(volume * rho / 1e3)
 
     def is_gas(self, rho: Array, x: Array) -> Array:
         return 1e3 / rho + x @ self.shift > _CRITICAL_VOLUME_RATIO * (x @ self.b)

@@ -16,7 +16,6 @@ class FluidState(NamedTuple):
     P: Array  # MPa
     rho: Array  # mol/L
     Z: Array
-    residual_entropy: Array  # s_res/R at constant temperature and volume
 
 
 class EquationOfState(Protocol):
@@ -25,6 +24,10 @@ class EquationOfState(Protocol):
     def at_pressure(self, T: Array, P: Array, x: Array, phase: Array) -> FluidState: ...
 
     def at_density(self, T: Array, rho: Array, x: Array) -> FluidState: ...
+
+    def residual_entropy(self, T: Array, rho: Array, x: Array) -> Array:
+        """s_res/R, against the ideal gas at the same temperature and volume."""
+        ...
 
     def splits(self, T: Array, P: Array, x: Array) -> Array:
         """True where the mixture would separate into two phases."""

@@ -56,7 +56,7 @@ class EntropyScaling(Model):
         mass = molar_mass if self.per_molecule else molar_mass / points.constant("m")
         pure = dilute_gas.chapman_enskog(T, mass, points.constant("sigma_angstrom") / 10, collision)
         eos = states.PR_WITH_XIONG_SLOPE if self.xiong_slope else self.eos
-        entropy = states.fluid_state(points, eos).residual_entropy / points.mean("m")
+        entropy = states.residual_entropy(points, eos) / points.mean("m")
         return State(points, entropy, dilute_gas.wilke(points.x, pure, molar_mass))
 
     def cautions(self, state: State, c: Values) -> list[str]:

@@ -73,7 +73,7 @@ def _eos_state(points: Points, eos: str) -> Array:
     for fluid, rows in _pure_fluids(points, np.isnan(P) & (has_reference == 1)):
         P[rows] = fluid.pressure(points.T[rows], points.rho[rows])
         phase[rows] = np.where(points.rho[rows] > fluid.rho_critical, LIQUID, GAS)
-    state, by_pressure, by_density = np.full((4, len(points)), np.nan), P >= 0, np.isnan(P)
+    state, by_pressure, by_density = np.full((3, len(points)), np.nan), P >= 0, np.isnan(P)
     if by_pressure.any():
         T, x = points.T[by_pressure], points.x[by_pressure]
         state[:, by_pressure] = equation.at_pressure(
@@ -89,6 +89,20 @@ def fluid_state(points: Points, eos: str) -> FluidState:
     state = FluidState(*_once(_eos_state, points, eos))
     require_solved(points, state.rho, f"the equation of state {eos} has no solution")
     return state
+
+
+def _residual_entropy(points: Points, eos: str) -> Array:
+    rho, entropy = FluidState(*_once(_eos_state, points, eos)).rho, np.full(len(points), np.nan)
+    if (solved := np.isfinite(rho)).any():
+        entropy[solved] = equation_of_state(points, eos).residual_entropy(
+            points.T[solved], rho[solved], points.x[solved]
+        )
+    return entropy
+
+
+def residual_entropy(points: Points, eos: str) -> Array:
+    """s_res/R."""
+    return require_solved(points, _once(_residual_entropy, points, eos), f"the equation of state {eos} has no solution")
 
 
 def _require_pure(points: Points, needed: Array, quantity: str) -> None:

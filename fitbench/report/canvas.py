@@ -40,6 +40,8 @@ class Picture:
     caption: str
     png: bytes
     svg: bytes
+    # Too detailed for half the width of a page.
+    is_large: bool
 
 
 def text(label: object, most: int = 60) -> str:
@@ -124,7 +126,7 @@ def render(name: str, caption: str, draw: Callable[[], Any]) -> Picture | None:
         # The layout is settled, and working it out again is half the cost of saving.
         drawing.set_layout_engine("none")
         drawing.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return Picture(name, caption, png.getvalue(), svg.getvalue())
+    return Picture(name, caption, png.getvalue(), svg.getvalue(), max(drawing.get_size_inches()) > 8)
 
 
 def picture_files(pictures: list[Picture], folder: str = "plots") -> dict[str, bytes]:

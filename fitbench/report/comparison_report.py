@@ -123,7 +123,9 @@ def _side_by_side(comparison: Comparison, record: Record) -> Any:
     )
     across = min(len(views), 3 if len(views) != 4 else 2)
     down = -(-len(views) // across)
-    drawing = canvas.figure(max(6.5, 0.6 + 3.0 * across), 1.2 + 1.75 * down)
+    drawing = canvas.figure(
+        max(6.5, 0.6 + 3.0 * across), 1.3 + 1.75 * down + 0.17 * len(record["datasets"]) / max(2, across)
+    )
     panels = drawing.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
     order = {each["name"]: index for index, each in enumerate(record["datasets"])}
     handles = {}

@@ -41,6 +41,19 @@ class Link(str):
         return link
 
 
+class Pair(str):
+    """A published value and ours: side by side in text, one above the other on a page."""
+
+    theirs: str
+    ours: str
+
+    @classmethod
+    def of(cls, theirs: str, ours: str) -> "Pair":
+        pair = cls(f"{theirs} / {ours}")
+        pair.theirs, pair.ours = theirs, ours
+        return pair
+
+
 @dataclass(frozen=True)
 class Table:
     title: str

@@ -4,7 +4,7 @@ from typing import Any
 
 from fitbench.fitting.record import Record
 from fitbench.papers.verdicts import VERDICTS
-from fitbench.report.formats import Link, Number, Table, as_markdown, markdown_text, number, two_digits
+from fitbench.report.formats import Link, Number, Pair, Table, as_markdown, markdown_text, number, two_digits
 
 Claims = list[dict[str, Any]]
 
@@ -17,7 +17,7 @@ RULES = [
     "the paper's figure or the refit's, whichever is larger; for a ranking, the same winner.",
     "differs: tested, and neither. untestable: only synthetic data, or an input that the paper does not print.",
 ]
-_MARKS = {"reproduced": "", "consistent": "", "differs": "\xa0✗", "untestable": "\xa0?"}
+_MARKS = {"reproduced": "", "consistent": "", "differs": " ✗", "untestable": " ?"}
 
 
 def headline(ledger: Record) -> str:
@@ -55,16 +55,15 @@ def layout_table(title: str, claims: Claims) -> Table | None:
 
     def cell(row: str, column: str) -> str:
         claim = cells.get((row, column))
-        return (
-            "" if claim is None else f"{claim['printed']}\xa0/ {_shown(claim['ours']) or '-'}{_MARKS[claim['verdict']]}"
-        )
+        return Pair.of(claim["printed"], (_shown(claim["ours"]) or "none") + _MARKS[claim["verdict"]]) if claim else ""
 
     rows = []
     for row in dict.fromkeys(claim["row"] for claim in claims):
         kinds = sorted({claim["data"] for claim in claims if claim["row"] == row})
         rows.append([row, ", ".join(kinds), *(cell(row, column) for column in columns)])
     note = (
-        "Published / ours. Our coefficients are refitted or tied; our deviations are those of the published set. "
+        "Published first, then ours. Our coefficients are refitted or tied; our deviations are those of the "
+        "published set. "
         "✗ differs, ? untestable. Without the paper's own data, a coefficient shares the verdict of its "
         "set's deviation."
     )

@@ -10,7 +10,7 @@ from fitbench.core.version import __version__
 from fitbench.fitting.record import Record
 from fitbench.report import fit_tables
 from fitbench.report.canvas import Picture
-from fitbench.report.formats import Link, Table
+from fitbench.report.formats import Link, Pair, Table
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ def _templates() -> Any:
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     environment.tests["link"] = lambda cell: isinstance(cell, Link)
+    environment.tests["pair"] = lambda cell: isinstance(cell, Pair)
     return environment
 
 

@@ -28,6 +28,11 @@ def solve(*arguments, phase=STABLE, **options):
     return equation.at_pressure(*state, np.array([phase]))
 
 
+def entropy_of(*arguments, **options):
+    equation, T, _, x = setting(*arguments, **options)
+    return equation.residual_entropy(T, solve(*arguments, **options).rho, x)[0]
+
+
 @pytest.mark.parametrize(
     ("fluid", "T", "bar", "mol_per_m3", "entropy"),
     [
@@ -39,7 +44,7 @@ def solve(*arguments, phase=STABLE, **options):
 )
 def test_pc_saft(fluid, T, bar, mol_per_m3, entropy):
     state = solve(PcSaft, fluid, T, bar)
-    assert (1e3 * state.rho[0], state.residual_entropy[0]) == pytest.approx((mol_per_m3, entropy), rel=2e-6)
+    assert (1e3 * state.rho[0], entropy_of(PcSaft, fluid, T, bar)) == pytest.approx((mol_per_m3, entropy), rel=2e-6)
     assert state.Z[0] == pytest.approx(bar * 1e5 / (mol_per_m3 * 8.314462618 * T), rel=2e-6)
 
 
@@ -68,7 +73,7 @@ def test_peng_robinson_entropy_and_kij_against_feos(T, bar):
     state = solve(PengRobinson, MIXTURE, T, bar, kij=0.05)
     # feos rounds the equation's two constants to five digits.
     assert state.rho[0] == pytest.approx(theirs.density / (si.MOL / si.LITER), rel=2e-4)
-    assert state.residual_entropy[0] == pytest.approx(
+    assert entropy_of(PengRobinson, MIXTURE, T, bar, kij=0.05) == pytest.approx(
         theirs.molar_entropy(feos.Contributions.Residual) / si.RGAS, rel=2e-4
     )
 
@@ -93,6 +98,19 @@ def test_two_phase_states_and_the_way_back_from_density(kind):
     assert not equation.splits(T, P, x)[0]
     assert equation.splits(T, P / 10, x)[0]
     assert pytest.approx(P) == equation.at_density(T, solve(kind, MIXTURE, 350, 400).rho, x).P
+
+
+@pytest.mark.parametrize("name", ["methane", "CO2", "n-hexane", "n-octadecane"])
+def test_the_batch_solver_agrees_with_one_state_at_a_time(name, monkeypatch):
+    fluid = TABLE[name]
+    T, P = (
+        axis.ravel()
+        for axis in np.meshgrid(np.linspace(0.5, 4, 15) * fluid.Tc_K, np.geomspace(0.05, 6, 12) * fluid.Pc_bar)
+    )
+    equation, states = PcSaft([fluid], np.zeros((1, 1))), (T, P, np.ones((len(T), 1)), np.zeros(len(T), dtype=int))
+    batched = equation.at_pressure(*states).rho
+    monkeypatch.setattr(equation, "_dense_pure_fluids", lambda T, *rest: np.full(len(T), np.nan))
+    assert batched == pytest.approx(equation.at_pressure(*states).rho, rel=1e-9)
 
 
 def test_mccarty_against_coolprop():
