@@ -120,7 +120,7 @@ groups:
          al-ghafri-2019-ng11, assael-2001-ng12, nazeri-2018-ng13, kashefi-2013-ng14, jarrahan-2015-ng15, lee-1966-ng16,
          lee-1966-ng17]
       cause: >-
-        The best rule depends on the system, and of the paper's seventeen mixtures only part of one ships with fitbench.
+        Different mixtures favour different rules, and of the paper's seventeen mixtures only part of one ships with fitbench.
         Its k_ij are not printed, so zero is used.
     claims:
       - claim: "ranking of the mixing rules for ${model} with ${eos}"

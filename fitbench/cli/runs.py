@@ -45,7 +45,7 @@ def fit(config: Config, out: Out = None, jobs: Jobs = None, scheduler: Scheduler
 def compare(
     config: Config, out: Out = None, jobs: Jobs = None, scheduler: Scheduler = None, report: Report = True
 ) -> None:
-    """Rank models and mixing rules on the same data."""
+    """Rank several models, or a grid of their options, by how well they fit."""
     from fitbench.cli.terminal import say, show, warn
     from fitbench.report.comparison_report import lead, ranking_table
 

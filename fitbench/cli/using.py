@@ -81,7 +81,7 @@ def predict(
     decimal: options.Decimal = None,
     separator: options.Separator = None,
 ) -> None:
-    """Viscosity from a result or a published set, for one state, a grid or a file."""
+    """Evaluate a fitted or published model at given states, or at those in a file."""
     import numpy as np
 
     given = {
@@ -140,7 +140,7 @@ def _deliver(frame: Any, out: Path | None) -> None:
 def models(
     name: Annotated[str | None, typer.Argument(help="Show only this model.", show_default=False)] = None,
 ) -> None:
-    """Show each model's equation, coefficients, units, fluids and range."""
+    """Describe the models: equations, options, coefficients and where they apply."""
     from fitbench.cli.terminal import say
     from fitbench.workflows.inspection import describe_model
 

@@ -97,7 +97,7 @@ class DatasetSpec(Section):
     )
     basis: Literal["mole", "mass"] = Field("mole", description="Of a composition given under fluid.")
     phase: Phase | None = Field(None, description="Default: the stable phase.")
-    weight: Positive = Field(1.0, description="Multiplies each point's term in the sum that is minimised.")
+    weight: float = Field(1.0, ge=0, le=1e100, description="Multiplies each point's term in the cost; 0 holds it out.")
     where: str | None = Field(None, description="Keeps the rows that match. T in K, P in MPa, rho in mol/L.")
     held_out: bool = Field(False, description="Predicted and reported, never fitted.")
     units: dict[str, str] = Field({}, description="Units for headers that give none.")
@@ -116,6 +116,8 @@ class DatasetSpec(Section):
         origins = sum(origin is not None for origin in (self.file, self.doi, self.data))
         if origins > 1 or (origins == 0 and self.name is None):
             raise ValueError("a dataset needs a catalogue name, or one of file, doi and data")
+        if self.weight == 0:
+            self.weight, self.held_out = 1.0, True
         return self
 
 

@@ -10,7 +10,7 @@ from fitbench.core.errors import InputError
 from fitbench.fluids.components import Component
 from fitbench.fluids.state import GAS, LIQUID
 
-# CoolProp's n-pentane is about 20 % low in the liquid, and its isopentane is only an estimate.
+# CoolProp underestimates liquid n-pentane by a fifth, and merely predicts isopentane by Chung's method.
 UNRELIABLE_VISCOSITY = ("n-pentane", "isopentane")
 
 

@@ -1,1 +1,1 @@
-"""One file a model; mixing rules; published coefficient tables as data files."""
+"""The viscosity models, what they share, and in tables/ their published coefficients."""

@@ -9,13 +9,12 @@ from fitbench.report.formats import Link, Number, Pair, Table, as_markdown, mark
 Claims = list[dict[str, Any]]
 
 RULES = [
-    "reproduced: on at least 90 % of the paper's own measured points, a statistic within 10 %, a coefficient "
-    "within two "
-    "standard errors or its printed rounding, or a ranking in the same order.",
-    "consistent: not that, but on measured or reference data the published coefficients' AAD is at most one "
-    "point above "
-    "the paper's figure or the refit's, whichever is larger; for a ranking, the same winner.",
-    "differs: tested, and neither. untestable: only synthetic data, or an input that the paper does not print.",
+    "reproduced: we had 90 % or more of the points that the authors used, and we match: to 10 % for a statistic, to "
+    "two standard errors or the last printed digit for a coefficient, place for place for a ranking.",
+    "consistent: short of that, but the published set still fits measured or reference data: its AAD exceeds the "
+    "larger of the paper's and the refit's by one point or less. A ranking must have the same winner.",
+    "differs: the test ran and met neither standard.",
+    "untestable: there are no data but synthetic ones, or something needed was never published.",
 ]
 _MARKS = {"reproduced": "", "consistent": "", "differs": " ✗", "untestable": " ?"}
 

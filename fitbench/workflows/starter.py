@@ -27,6 +27,7 @@ from fitbench.report.output import write_file
 
 _TRIAL_POINTS, _TRIAL_EVALUATIONS = 500, 400
 _POINTS_A_COEFFICIENT = 3
+_GOOD_AAD_PERCENT = 3.0
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,7 @@ def _formula_candidates(points: Points) -> list[dict[str, Any]]:
 
 
 def _best_model(opened: Opened, components: ComponentTable, has_fluid: bool) -> tuple[dict[str, Any], list[str]]:
-    """Try each candidate on a sample, and take the usable one with the lowest BIC. A physical model comes first."""
+    """Try each candidate on a sample, and take the usable one with the lowest BIC. Formulas come second to models."""
     quantities = Quantities(opened.table, opened.spec)
     has_state = bool(quantities.find("P") or quantities.find("rho"))
     needs = Needs() if has_fluid and has_state else Needs((("T",),), physical=False)
@@ -151,9 +152,8 @@ def _best_model(opened: Opened, components: ComponentTable, has_fluid: bool) -> 
     sample = Dataset(dataset.name, dataset.kind, dataset.points.take(rows))
     trials: list[Trial] = []
     for candidates in ([_physical_candidates] if needs.physical else []) + [_formula_candidates]:
-        trials = trials or [
-            trial for settings in candidates(sample.points) if (trial := _try(settings, sample, components))
-        ]
+        if all(trial.aad > _GOOD_AAD_PERCENT for trial in trials):
+            trials += filter(None, (_try(settings, sample, components) for settings in candidates(sample.points)))
     ranges = [
         f"{name} {np.nanmin(v):g}-{np.nanmax(v):g} {unit}"
         for name, unit in (("T", "K"), ("P", "MPa"))

@@ -200,6 +200,7 @@ def test_leaving_out_a_source_is_holding_it_out():
     held = line(datasets=[*sources[:2], sources[2] | {"held_out": True}])
     assert fold["aad_percent"] == pytest.approx(held.to_dict()["held_out_statistics"]["aad_percent"])
     assert held.values == pytest.approx(line(datasets=sources[:2]).values) and held.statistics["n"] == 60
+    assert line(datasets=[*sources[:2], sources[2] | {"weight": 0}]).values == held.values
     assert "at least two groups" in refusal(line, validation="leave-one-source-out")
     assert "needs a temperature" in refusal(line, validation="leave-one-isotherm-out")
 
