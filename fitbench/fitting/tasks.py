@@ -3,10 +3,13 @@
 A task is `function(shared, item)`. Its result depends on nothing else, so it is the same wherever it runs.
 """
 
+import os
 import tempfile
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
@@ -145,7 +148,8 @@ def _on_pool(function: Task, shared: Any, batches: list[Batch], workers: int) ->
     from joblib import Parallel, delayed, parallel_config
 
     _pool_sizes_started.add(workers)
-    with tempfile.TemporaryDirectory(prefix="fitbench-") as folder, parallel_config("loky", inner_max_num_threads=1):
+    backend = parallel_config("loky", inner_max_num_threads=1, initializer=_leave_with, initargs=(os.getpid(),))
+    with backend, tempfile.TemporaryDirectory(prefix="fitbench-") as folder:
         # Each worker reads the shared data once, instead of receiving it with every batch.
         path = Path(folder, "work.pickle")
         try:
@@ -156,7 +160,26 @@ def _on_pool(function: Task, shared: Any, batches: list[Batch], workers: int) ->
         with warnings.catch_warnings():
             # joblib remarks on the tasks that an interruption cancels.
             warnings.filterwarnings("ignore", ".*tasks .* (cancelled|not used)")
-            yield from pool(delayed(_run_pool_batch)(path, batch) for batch in batches)
+            try:
+                yield from pool(delayed(_run_pool_batch)(path, batch) for batch in batches)
+            except BrokenExecutor:
+                raise InputError(
+                    "a worker process died, perhaps for want of memory. Run the same command again, with fewer "
+                    "--jobs if need be; finished tasks are kept."
+                ) from None
+
+
+def _leave_with(parent: int) -> None:
+    """A worker whose parent was killed would otherwise linger for minutes, holding the terminal's pipes open."""
+
+    def watch() -> None:
+        while os.getppid() == started_by:
+            time.sleep(0.5)
+        os._exit(1)
+
+    # On Windows a launcher may stand between the two, and the parent's number never changes.
+    started_by = parent if os.name == "posix" else os.getppid()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @lru_cache(maxsize=1)

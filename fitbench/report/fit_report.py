@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from fitbench.core.errors import InputError
 from fitbench.fitting.record import to_json
 from fitbench.fitting.result import FitResult, parts
 from fitbench.fitting.tasks import Runner
@@ -72,7 +73,11 @@ def _figures(view: View) -> Figures:
 def _draw(views: list[View], which: tuple[int, str]) -> Picture | None:
     view, name = views[which[0]], which[1]
     caption, function = _figures(view)[name]
-    return canvas.render(name, caption, partial(function, view))
+    try:
+        return canvas.render(name, caption, partial(function, view))
+    except InputError:
+        # The figure needs states that the model cannot give for this fluid; the fit itself is sound.
+        return None
 
 
 def draw_pictures(

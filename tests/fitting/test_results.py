@@ -11,7 +11,7 @@ from fitbench.fluids.pc_saft import PcSaft
 from tests.helpers import ROOT, predicted, refusal, warned
 
 MIXTURES = ["stanwix-2015-methane-propane", "abdulagatov-2006-heptane-octane"]
-CONFIG = {"model": "free-volume", "free": ["alpha"], "datasets": [MIXTURES[0]]}
+CONFIG = {"model": "free-volume", "free": ["alpha.methane"], "datasets": [MIXTURES[0]]}
 
 
 def test_result_json_is_strict_and_enough_to_run_again():

@@ -83,6 +83,24 @@ def test_the_number_of_workers_does_not_change_the_result(eager_pool):
     assert fitbench.fit(MANY, jobs=1).to_dict() == fitbench.fit(MANY, jobs=2).to_dict()
 
 
+def test_a_worker_that_dies_is_reported(eager_pool):
+    def die_elsewhere(home, item):
+        return item if os.getpid() == home else os._exit(1)
+
+    assert "worker process died" in refusal(Runner(2).map, "", die_elsewhere, os.getpid(), range(12))
+
+
+@posix
+def test_workers_leave_when_their_parent_is_killed():
+    psutil = pytest.importorskip("psutil")
+    running = start_fit(LONG | {"uncertainty": {"bootstrap": 200_000}}, "--jobs", "2")
+    wait_for(lambda: psutil.Process(running.pid).children() and finished_tasks("out") > 2000)
+    running.kill()
+    # The pipes close only when the workers, which share them, have gone.
+    running.communicate(timeout=60)
+    assert running.returncode == -9
+
+
 def test_a_lambda_reaches_the_workers(eager_pool):
     import math
 

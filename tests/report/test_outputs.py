@@ -56,6 +56,11 @@ def test_users_text_stays_text(cli):
     assert drawn == {"deviation-x", "parity", "curve", "correlation", "profiles", "samples", "starts"}
 
 
+def test_a_figure_that_cannot_be_drawn_does_not_cost_the_fit():
+    fitbench.fit({"model": "yang-zhu", "free": ["K"], "datasets": ["najafi-dilute-nitric-oxide"]}, "out", jobs=1)
+    assert Path("out/plots/surface-density.png").exists() and not Path("out/plots/surface-pressure.png").exists()
+
+
 def test_a_label_cannot_leave_the_output_folder(tmp_path):
     model = LINE["model"] | {"label": "../../escaped", "coefficients": LINE["coefficients"]}
     fitbench.compare({"models": [model], "free": "all", "datasets": LINE["datasets"]}, "out", report=False)
