@@ -12,7 +12,7 @@ from fitbench.config.loading import ConfigLike, Origin
 from fitbench.config.schema import CompareConfig, FitConfig
 from fitbench.core import limits
 from fitbench.core.arrays import Array, plain
-from fitbench.core.errors import InputError
+from fitbench.core.errors import InputError, listing
 from fitbench.data.loading import Opened, extract, open_table, unique_names, with_name
 from fitbench.data.points import Dataset, Needs
 from fitbench.fitting.coefficients import CoefficientSet
@@ -211,11 +211,21 @@ def run_contest(contest: Contest, runner: Runner) -> Comparison:
         "title": contest.config.title or "Comparison of models",
         "ranked_by": f"AAD in {validation.method} validation" if validation else "AAD",
         "interval_clusters": clusters,
-        "warnings": contest.notices,
+        "warnings": contest.notices + _shared_warnings(results),
         "datasets": contest.datasets,
         "ranking": rows,
     }
     return Comparison(plain(record), {row["model"]: results[row["model"]] for row in rows if row["model"] in results})
+
+
+def _shared_warnings(results: dict[str, FitResult]) -> list[str]:
+    """Each warning once, with the models that raised it. Those about single coefficients stay in each fit's report."""
+    raised: dict[str, list[str]] = {}
+    for label, result in results.items():
+        own = {finding["message"] for finding in parts(result)[0]["identifiability"] if finding["kind"] == "weak"}
+        for warning in (each for each in result.warnings if each not in own):
+            raised.setdefault(warning, []).append(label)
+    return [text if len(labels) == len(results) else f"{listing(labels, 4)}: {text}" for text, labels in raised.items()]
 
 
 def _row(contender: Contender, result: FitResult | None, error: str | None, contest: Contest) -> dict[str, Any]:

@@ -94,7 +94,7 @@ def crossing(view: View) -> Any:
             finding = rf"crossing at {crossed[0]:.1f} mol/L = {crossed[0] / critical:.2f} $\rho_c$"
         axes.set(xlabel=AXIS_LABELS["rho"], xlim=(0, along[-1]), title=f"{label}: {finding}")
     highest = view.columns["observed"][rho <= along[-1]].max()
-    panels[0].set(ylabel=view.target, ylim=(0, min(panels[0].get_ylim()[1], 3 * highest)))
+    panels[0].set(ylabel=view.target, ylim=(0, min(panels[0].get_ylim()[1], 1.5 * highest)))
     canvas.legend(
         drawing, axes, f"{canvas.text(view.components[0].name)}\npoints: {', '.join(sorted(set(view.columns['kind'])))}"
     )

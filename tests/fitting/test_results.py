@@ -117,6 +117,12 @@ def test_a_comparison_ranks_what_separate_fits_give_and_solves_each_state_once(m
     )
 
 
+def test_a_comparison_passes_on_its_models_warnings():
+    config = {"models": [{"name": "entropy-scaling", "eos": ["pr", "pc-saft"]}], "datasets": MIXTURES}
+    (warning,) = fitbench.compare(config, jobs=1).to_dict()["warnings"]
+    assert warning.startswith("entropy-scaling (pr, mix2): ") and "da_dT" in warning
+
+
 def test_a_failure_stays_in_its_cell(cli):
     config = {"models": ["pr-mu", "yang-zhu", {"name": "friction-theory", "free": "all"}], "datasets": MIXTURES}
     Path("c.yaml").write_text(json.dumps(config))
