@@ -161,7 +161,7 @@ def load_datasets(
             else:
                 datasets.append(load_dataset(spec, needs, components, origin))
             if not needs.physical:
-                used = [*(names[0] for names in needs.required), *needs.target]
+                used = [*needs.inputs, *needs.target]
                 require_same_units(datasets[-1], datasets[0].converted, used, datasets[0].name)
     names = unique_names([dataset.name for dataset in datasets])
     return [with_name(dataset, name) for dataset, name in zip(datasets, names, strict=True)]

@@ -125,6 +125,11 @@ class Needs:
     # A name or a composition, for a table that gives none.
     default_fluid: Any = None
 
+    @property
+    def inputs(self) -> list[str]:
+        """Every input by name, alternatives included."""
+        return [name for alternatives in self.required for name in alternatives]
+
 
 @dataclass(frozen=True)
 class Dataset:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from fitbench.core.arrays import Array
+from fitbench.core.arrays import Array, thinned
 from fitbench.fitting.covariance import student_quantile
 from fitbench.fitting.objective import Objective
 from fitbench.fitting.solver import refit
@@ -72,5 +72,5 @@ def summarise_samples(samples: Array, names: list[str], tail: float) -> dict[str
         "intervals": dict(zip(names, ends, strict=True)),
         "stderr": dict(zip(names, spread, strict=True)),
         "tail": tail,
-        "samples": samples[:: -(-len(samples) // MOST_STORED_SAMPLES) or 1],
+        "samples": thinned(samples, MOST_STORED_SAMPLES),
     }

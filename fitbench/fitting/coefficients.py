@@ -214,6 +214,9 @@ class CoefficientSet:
             values[entry.name] = entry.tie(values)
         return values
 
+    def start_values(self) -> dict[str, Value]:
+        return self.values(self.start)
+
     def moved_by_fit(self) -> list[Entry]:
         """The free coefficients and those tied to them."""
         moving = {entry.name: entry for entry in self.free}

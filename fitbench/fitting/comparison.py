@@ -169,6 +169,7 @@ def _obstacle(contender: Contender, dataset: Dataset, components: ComponentTable
         evaluator, values = Evaluator(table, dataset.points), table.values([])
         undefined = ~np.isfinite(evaluator.predict(values))
         if model.needs.physical:
+            # Fills the shared points' cache, so that the phase tests are not repeated in each model's task.
             states.state_warnings(evaluator.points_with_kij(values), model.eos)
     except InputError as error:
         return str(error)

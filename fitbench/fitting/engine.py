@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fitbench.core.arrays import Array, plain
+from fitbench.core.arrays import Array, plain, thinned
 from fitbench.core.errors import InputError, counted, listing
 from fitbench.data import checks
 from fitbench.data.points import Dataset
@@ -76,7 +76,7 @@ def _data_warnings(dataset: Dataset, problem: Problem) -> list[str]:
     if "checks" not in points.cache:
         points.cache["checks"] = checks.duplicates(points)
         if "eta" in points.columns:
-            sample = points.take(np.arange(0, len(points), -(-len(points) // _POINTS_FOR_A_UNIT_CHECK)))
+            sample = points.take(thinned(np.arange(len(points)), _POINTS_FOR_A_UNIT_CHECK))
             points.cache["checks"] += checks.unit_slip(sample, quick_estimate(sample), "a friction-theory estimate")
     return warnings + points.cache["checks"]
 

@@ -26,10 +26,6 @@ class Finding:
     coefficients: list[str]
     message: str
 
-    @property
-    def is_fatal(self) -> bool:
-        return self.kind in ("runaway", "undetermined")
-
 
 def _both(names: list[str]) -> str:
     return names[0] if len(names) == 1 else f"{listing(names[:-1], 12)} and {names[-1]}"

@@ -74,7 +74,7 @@ class Predictor:
 
     def values(self, points: Points) -> Array:
         evaluator = self.evaluator(points)
-        return evaluator.predict(evaluator.coefficients.values(evaluator.coefficients.start))
+        return evaluator.predict(evaluator.coefficients.start_values())
 
     @property
     def _free_names(self) -> list[str]:
@@ -102,8 +102,7 @@ class Predictor:
             needs = replace(needs, default_fluid={name: ends[0] for name, ends in fractions.items()})
         dataset = load_dataset(spec, needs, self.components, Origin())
         if not needs.physical:
-            inputs = [names[0] for names in needs.required]
-            require_same_units(dataset, self.record["model"]["converted"], inputs, "the fitted data")
+            require_same_units(dataset, self.record["model"]["converted"], needs.inputs, "the fitted data")
         return dataset
 
     def _state_table(self, state: Mapping[str, Any]) -> dict[str, Array]:
@@ -113,7 +112,7 @@ class Predictor:
             raise InputError(f"the states must be numbers, or arrays that broadcast together ({error})") from None
         if arrays[0].size > limits.ROWS:
             raise InputError(f"more than the limit of {limits.ROWS:,} states")
-        inputs = [name for names in self.model.needs.required for name in names]
+        inputs = self.model.needs.inputs
         for name in state:
             if ALIASES.get(name, name) not in [ALIASES.get(each, each) for each in inputs] and name[:2] != "x_":
                 raise unknown("input", name, inputs)
@@ -125,7 +124,7 @@ class Predictor:
     def predict(self, dataset: Dataset, band: str | None, level: float | None) -> "Prediction":
         points = dataset.points
         evaluator = self.evaluator(points)
-        values = evaluator.coefficients.values(evaluator.coefficients.start)
+        values = evaluator.coefficients.start_values()
         predicted, density = evaluator.predict(values), model_density(evaluator, values)
         undefined = ~np.isfinite(predicted)
         if undefined.all():
@@ -146,7 +145,7 @@ class Predictor:
         return Prediction(self.model, points, predicted, ends, outside, warnings, self._headers(points))
 
     def _headers(self, points: Points) -> dict[str, str]:
-        inputs = [name for names in self.model.needs.required for name in names if name in points.columns]
+        inputs = [name for name in self.model.needs.inputs if name in points.columns]
         converted = inputs if self.model.needs.physical else self.record["model"].get("converted", ())
         return {name: PLAIN_HEADERS[ALIASES[name]] if name in converted else name for name in inputs}
 

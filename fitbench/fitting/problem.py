@@ -125,7 +125,7 @@ class Problem:
                 f"the target is not a finite number at {self.points.describe(~np.isfinite(self.observed))}"
             )
         free, observed = self.coefficients.free, self.observed[self.is_fitted]
-        self.at_start = self.everywhere.predict(self.coefficients.values(self.start))
+        self.at_start = self.everywhere.predict(self.coefficients.start_values())
         stated = {j: entry.prior for j, entry in enumerate(free) if entry.prior}
         means, sigmas = np.reshape(list(stated.values()), (-1, 2)).T
         objective = Objective(
@@ -192,7 +192,7 @@ class Problem:
     def _with_effective_variance(self, objective: Objective, x: Array) -> Objective:
         """Add to each point's variance what the uncertainty of its T, P or density does to the model."""
         points = self.fitted_points
-        inputs = [name for names in self.model.needs.required for name in names if name in points.columns]
+        inputs = [name for name in self.model.needs.inputs if name in points.columns]
         uncertain = {name: np.nan_to_num(points[f"u_{ALIASES.get(name, name)}"]) for name in inputs}
         uncertain = {name: u for name, u in uncertain.items() if u.any()}
         if self.options.residual != "uncertainty" or not uncertain:

@@ -14,6 +14,10 @@ Record = dict[str, Any]
 _REQUIRED = {"model": dict, "config": dict, "coefficients": dict, "statistics": dict, "datasets": list, "ranges": dict}
 
 
+def has_free_coefficients(record: Record) -> bool:
+    return bool(record["covariance"]["names"])
+
+
 def to_json(record: Record) -> str:
     return json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 

@@ -30,7 +30,7 @@ def search(problem: Problem, runner: Runner) -> Found:
     if start is None or objective.cost(start) == np.inf:
         with np.errstate(all="ignore"):
             undefined = ~np.isfinite(objective.residuals(problem.start) ** 2)
-        raise problem.evaluator.undefined(problem.coefficients.values(problem.start), undefined)
+        raise problem.evaluator.undefined(problem.coefficients.start_values(), undefined)
     # Until there is a fit to estimate it from, a robust loss has no scale.
     first = replace(objective, loss="squares") if problem.estimates_loss_scale else objective
     if runner.scheduler and len(start):

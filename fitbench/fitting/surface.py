@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fitbench.core.arrays import Array, Value
+from fitbench.core.arrays import Array, Value, spread_indices, thinned
 from fitbench.core.errors import InputError
 from fitbench.data.extraction import ALIASES
 from fitbench.data.points import Points
@@ -46,9 +46,9 @@ def model_density(evaluator: Evaluator, values: Mapping[str, Value]) -> Array:
 def _covering_grid(points: Points, axis: str) -> Points | None:
     """Isotherms across the data's range, each over the span of `axis` that the data reach near it."""
     blocks = []
-    sampled = points.x[:: -(-len(points) // 2000)]
+    sampled = thinned(points.x, 2000)
     compositions = np.unique(sampled, axis=0) if points.x.shape[1] > 1 else sampled[:1]
-    for x in compositions[np.unique(np.linspace(0, len(compositions) - 1, _COMPOSITIONS).round().astype(int))]:
+    for x in compositions[spread_indices(len(compositions), _COMPOSITIONS)]:
         rows = (points.x == x).all(axis=1) & ~np.isnan(points[axis])
         T, along = points.T[rows], points[axis][rows]
         for level in np.unique(np.linspace(T.min(), T.max(), _TEMPERATURES)) if rows.any() else ():
@@ -87,7 +87,7 @@ def check_surface(evaluator: Evaluator, values: Mapping[str, Value]) -> list[str
 
 def _check_formula(evaluator: Evaluator, values: Mapping[str, Value]) -> list[str]:
     """Sweep each input over its range, with the others as at one of the points."""
-    points, inputs = evaluator.points, [names[0] for names in evaluator.model.needs.required]
+    points, inputs = evaluator.points, evaluator.model.needs.inputs
     if not inputs or any(name.startswith("x_") for name in inputs):
         return []
     steps, middle = 101, len(points) // 2

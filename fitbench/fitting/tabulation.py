@@ -49,7 +49,7 @@ def point_columns(problem: Problem, calculated: Array, density: Array) -> dict[s
             columns["phase"] = np.array(["", "liquid", "gas"], dtype=object)[points.phase]
     else:
         # A formula's T may have no unit, so its columns keep the names that the formula gives them.
-        inputs = [names[0] for names in needs.required]
+        inputs = needs.inputs
         columns |= {(f"input_{name}" if name in _OWN_COLUMNS else name): points[name] for name in inputs}
         used = {ALIASES.get(name) for name in inputs}
         columns |= {
@@ -65,7 +65,7 @@ def point_columns(problem: Problem, calculated: Array, density: Array) -> dict[s
 def fitted_ranges(problem: Problem, columns: dict[str, Array]) -> dict[str, list[float]]:
     """By the names that the model gives its inputs."""
     points, needs = problem.points, problem.model.needs
-    values = {name: points[name] for names in needs.required for name in names if name in points.columns}
+    values = {name: points[name] for name in needs.inputs if name in points.columns}
     if "model_rho_mol_per_L" in columns:
         values["rho"] = columns["model_rho_mol_per_L"]
     values |= points.fractions
@@ -92,8 +92,9 @@ def coefficient_records(
     values, names = table.values(x), [entry.name for entry in table.free]
     errors = dict(zip(names, covariance.stderr, strict=True))
     resolution = dict(zip(names, statistics.printing_resolution(objective, x, residuals, covariance), strict=True))
-    for entry in table.moved_by_fit()[len(names) :]:
-        errors[entry.name] = _tied_error(table, entry.name, x, covariance_record(names, covariance))
+    if tied := table.moved_by_fit()[len(names) :]:
+        stored = covariance_record(names, covariance)
+        errors |= {entry.name: _tied_error(table, entry.name, x, stored) for entry in tied}
     records = {}
     for name, entry in table.entries.items():
         if entry.listed:
@@ -120,7 +121,7 @@ def coefficient_records(
 def _published_values(problem: Problem) -> Array:
     """The model with its published coefficients; NaN unless all that the fit moves have one."""
     table = problem.coefficients
-    start = table.values(problem.start)
+    start = table.start_values()
     published = {
         name: np.float64(entry.published) for name, entry in table.entries.items() if entry.published is not None
     }

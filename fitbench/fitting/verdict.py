@@ -3,14 +3,14 @@
 from typing import Any
 
 from fitbench.core.errors import counted, listing
-from fitbench.fitting.record import Record
+from fitbench.fitting.record import Record, has_free_coefficients
 
 _SYSTEMATIC = 0.5
 
 
 def judge(record: Record) -> dict[str, Any]:
     """`usable` and `summary`; a failure to converge also joins the warnings."""
-    is_fit = bool(record["covariance"]["names"])
+    is_fit = has_free_coefficients(record)
     reasons, warnings = _reasons_against(record), list(record["warnings"])
     if is_fit and not record["solver"]["optimum_verified"]:
         warnings.insert(0, f"{reasons[0]}; the best point found is reported")
@@ -34,7 +34,7 @@ def _reasons_against(record: Record) -> list[str]:
         reasons.append("the solver reached its evaluation limit before it converged")
     elif not record["solver"]["optimum_verified"]:
         reasons.append("the fit did not converge to an optimum")
-    if record["covariance"]["names"] and not record["covariance"]["degrees_of_freedom"] > 0:
+    if has_free_coefficients(record) and not record["covariance"]["degrees_of_freedom"] > 0:
         reasons.append("with no more points than coefficients, nothing tests the fit or gives it errors")
     for kind, words in (("runaway", "the fit is running away in"), ("undetermined", "the data do not fix")):
         if names := [

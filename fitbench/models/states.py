@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fitbench.core.arrays import Array
+from fitbench.core.arrays import Array, thinned
 from fitbench.core.errors import InputError, counted
 from fitbench.data.points import Points
 from fitbench.fluids.pc_saft import PcSaft
@@ -156,7 +156,7 @@ def _two_phase(points: Points, eos: str) -> Array:
     flags = np.zeros(len(points), dtype=np.int8)
     rows = np.flatnonzero((points.x.max(axis=1) < 1) & (points.P > 0))
     flags[rows] = -1
-    rows = rows[:: -(-len(rows) // _MOST_STABILITY_TESTS) or 1]
+    rows = thinned(rows, _MOST_STABILITY_TESTS)
     if len(rows):
         flags[rows] = equation_of_state(points, eos).splits(points.T[rows], points.P[rows], points.x[rows])
     return flags

@@ -9,7 +9,7 @@ import numpy as np
 
 from fitbench.data import catalogue
 from fitbench.data.points import overall_kind
-from fitbench.fitting.record import Record
+from fitbench.fitting.record import Record, has_free_coefficients
 from fitbench.papers.declaration import Claim, Paper
 
 VERDICTS = ("reproduced", "consistent", "differs", "untestable")
@@ -115,17 +115,16 @@ def _ranking(claim: Claim, used: list[Record]) -> tuple[dict[str, Any], bool, bo
     return found, same_winner if claim.winner_only else order == list(claim.ranking), same_winner
 
 
-def _is_refit(record: Record) -> bool:
-    return bool(record["covariance"]["names"])
-
-
 def _number(
     claim: Claim, used: list[Record], weights: list[int], also: Record | None
 ) -> tuple[dict[str, Any], bool, bool]:
     def mean(statistic: str, *, refitted: bool) -> float | None:
-        if refitted and not all(map(_is_refit, used)):
+        if refitted and not all(map(has_free_coefficients, used)):
             return None
-        values = [r["published_statistics" if _is_refit(r) and not refitted else "statistics"][statistic] for r in used]
+        values = [
+            r["published_statistics" if has_free_coefficients(r) and not refitted else "statistics"][statistic]
+            for r in used
+        ]
         return None if None in values else float(np.average(values, weights=weights))
 
     published = float(claim.published)

@@ -129,5 +129,5 @@ def render(name: str, caption: str, draw: Callable[[], Any]) -> Picture | None:
     return Picture(name, caption, png.getvalue(), svg.getvalue(), max(drawing.get_size_inches()) > 8)
 
 
-def picture_files(pictures: list[Picture], folder: str = "plots") -> dict[str, bytes]:
-    return {f"{folder}/{each.name}.{kind}": getattr(each, kind) for each in pictures for kind in ("png", "svg")}
+def picture_files(pictures: list[Picture]) -> dict[str, bytes]:
+    return {f"plots/{each.name}.{kind}": getattr(each, kind) for each in pictures for kind in ("png", "svg")}

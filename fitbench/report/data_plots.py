@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fitbench.core.arrays import Array
+from fitbench.core.arrays import Array, spread_indices
 from fitbench.core.errors import InputError
 from fitbench.data.extraction import ALIASES
 from fitbench.fitting.surface import grid, model_density
@@ -61,7 +61,7 @@ def coverage(view: View) -> Any:
 
 
 def _evenly(items: Any, most: int) -> list[Any]:
-    return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))] if len(items) else []
+    return [items[i] for i in spread_indices(len(items), most)]
 
 
 def isotherm_rows(T: Array, along: Array, among: Array) -> list[Array]:
@@ -95,7 +95,7 @@ def _curve(view: View, axis: str, rows: Array, along: Array) -> tuple[Array, Arr
     evaluator = view.predictor.evaluator(
         grid(columns, view.components, view.x[rows[0]], phases[0] * (np.ptp(phases) == 0))
     )
-    coefficients = evaluator.coefficients.values(evaluator.coefficients.start)
+    coefficients = evaluator.coefficients.start_values()
     return steps if swept == axis else model_density(evaluator, coefficients), evaluator.predict(coefficients)
 
 

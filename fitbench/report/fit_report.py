@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from fitbench.core.errors import InputError
-from fitbench.fitting.record import to_json
+from fitbench.fitting.record import has_free_coefficients, to_json
 from fitbench.fitting.result import FitResult, parts
 from fitbench.fitting.tasks import Runner
 from fitbench.report import canvas, data_plots, fit_tables, model_plots, uncertainty_plots
@@ -111,7 +111,7 @@ def report_files(result: FitResult, pictures: list[Picture]) -> Files:
 
     options, model = record["config"]["fit"], record["model"]
     method = f"{model['label']}{f' ({model_source})' if (model_source := model['source']) else ''}."
-    if record["covariance"]["names"]:
+    if has_free_coefficients(record):
         method += f" Fitted on {options['residual']} residuals with the {options['loss']} loss."
     versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
     sections = [

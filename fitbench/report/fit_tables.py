@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fitbench.fitting.record import Record
+from fitbench.fitting.record import Record, has_free_coefficients
 from fitbench.report.formats import Number, Table, number, rounded, two_digits
 
 METHOD_NAMES = {
@@ -44,7 +44,7 @@ def coefficient_table(record: Record) -> Table:
         for name, entry in record["coefficients"].items()
     ]
     note = ""
-    if record["covariance"]["names"]:
+    if has_free_coefficients(record):
         note = f"{_ERROR_METHODS[record['covariance']['method']]} Values keep the digits needed to reproduce the fit."
     return Table("Coefficients", ["coefficient", "value", "stderr", "published", "unit", "status"], rows, note)
 
@@ -58,7 +58,7 @@ _FIGURE_HEADERS = ["n", "AAD %", "bias %", "max %", "r²"]
 
 
 def statistics_table(record: Record) -> Table:
-    is_fit = bool(record["covariance"]["names"])
+    is_fit = has_free_coefficients(record)
 
     def published(aad: float | None) -> Number:
         return number(aad if is_fit else None, ".2f")

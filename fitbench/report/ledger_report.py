@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from fitbench.fitting.record import to_json
+from fitbench.fitting.result import parts
 from fitbench.fitting.tasks import Runner
 from fitbench.papers.declaration import Paper
 from fitbench.papers.reproduction import Reproduction
@@ -38,7 +39,7 @@ def ledger_files(reproduction: Reproduction, runner: Runner, *, report: bool) ->
             replace(
                 picture,
                 name=f"{each.name}-{study}-{picture.name}",
-                caption=f"{results[each.name][study].to_dict()['title']}. {picture.caption}",
+                caption=f"{parts(results[each.name][study])[0]['title']}. {picture.caption}",
             )
             for study, names in each.figures.items()
             for picture in pictures[each.name, study]

@@ -6,6 +6,7 @@ import numpy as np
 
 from fitbench.core.arrays import Array
 from fitbench.fitting.prediction import Predictor
+from fitbench.fitting.record import has_free_coefficients
 from fitbench.fitting.surface import grid
 from fitbench.report import canvas
 from fitbench.report.data_plots import isotherm_rows
@@ -69,8 +70,8 @@ def crossing(view: View) -> Any:
     T, rho = view.axis("T"), view.axis("rho")
     if not _is_pure(view, "najafi") or T is None or rho is None or rho.max() < 2 or np.ptp(T) == 0:
         return None
-    predictors = {"as given" if not view.record["covariance"]["names"] else "refitted": view.predictor}
-    if view.record["covariance"]["names"] and view.record["published_statistics"]["aad_percent"] is not None:
+    predictors = {"as given" if not has_free_coefficients(view.record) else "refitted": view.predictor}
+    if has_free_coefficients(view.record) and view.record["published_statistics"]["aad_percent"] is not None:
         predictors = {"published": Predictor.published("najafi")} | predictors
     critical = 1e3 / view.components[0].vc_cm3_per_mol
     groups = isotherm_rows(T, rho, np.ones(len(T), dtype=bool))[::2]
@@ -104,7 +105,7 @@ def crossing(view: View) -> Any:
 def scaled_by_entropy(view: View) -> tuple[Array, Array, Array]:
     """Reduced residual entropy, and ln(reduced viscosity) of the data and of the model."""
     evaluator = view.predictor.evaluator(view.points())
-    state = evaluator.state(evaluator.coefficients.values(evaluator.coefficients.start))
+    state = evaluator.state(evaluator.coefficients.start_values())
     data, model = (np.log(view.columns[key] / state.reference) for key in ("observed", "calculated"))
     return state.reduced_entropy, data, model
 

@@ -12,6 +12,7 @@ import numpy as np
 from fitbench.config import loading
 from fitbench.config.loading import Origin
 from fitbench.config.schema import DatasetSpec, FitConfig
+from fitbench.core.arrays import thinned
 from fitbench.core.errors import InputError
 from fitbench.data.composition import read_composition
 from fitbench.data.loading import Opened, extract, open_table
@@ -148,7 +149,7 @@ def _best_model(opened: Opened, components: ComponentTable, has_fluid: bool) -> 
     if not quantities.find("T"):
         raise quantities.missing(("T",))
     dataset = extract(opened, needs, components)
-    rows = np.arange(0, len(dataset.points), -(-len(dataset.points) // _TRIAL_POINTS))
+    rows = thinned(np.arange(len(dataset.points)), _TRIAL_POINTS)
     sample = Dataset(dataset.name, dataset.kind, dataset.points.take(rows))
     trials: list[Trial] = []
     for candidates in ([_physical_candidates] if needs.physical else []) + [_formula_candidates]:
