@@ -10,8 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from fitbench.config.schema import DATA_SUFFIXES
+from fitbench.core import limits
 from fitbench.core.errors import InputError, unknown
-from fitbench.core.files import shipped
+from fitbench.core.files import decode, read_bytes, shipped
+from fitbench.data.delimited import read_delimited
+from fitbench.data.spreadsheets import is_workbook, read_workbook
 
 
 @dataclass(frozen=True)
@@ -103,8 +106,12 @@ def thermoml_file_name(doi: str) -> str:
 
 
 def _is_stand_in(path: Path) -> bool:
-    with suppress(OSError), path.open("rb") as file:
-        return file.read(20).startswith((b"# kind: reference", b"# kind: synthetic"))
+    # A file that cannot be read gets its error when it is used, not when the catalogue is listed.
+    with suppress(InputError):
+        content, label = read_bytes(path, limits.DATA_FILE_BYTES), path.name
+        if is_workbook(content, path):
+            return bool(read_workbook(content, label, None).stand_in_kind)
+        return path.suffix != ".xml" and bool(read_delimited(decode(content, label), label).stand_in_kind)
     return False
 
 

@@ -18,7 +18,7 @@ from fitbench.data.compilations import read_compilation
 from fitbench.data.delimited import read_delimited
 from fitbench.data.extraction import Extraction
 from fitbench.data.points import Dataset, Needs
-from fitbench.data.spreadsheets import read_frame, read_workbook
+from fitbench.data.spreadsheets import is_workbook, read_frame, read_workbook
 from fitbench.data.table import Table
 from fitbench.data.thermoml import read_thermoml
 from fitbench.fluids.components import ComponentTable
@@ -69,9 +69,8 @@ def open_table(spec: DatasetSpec, needs: Needs, components: ComponentTable, orig
 
 
 def _kind(table: Table, assumed: str, demanded: str | None) -> str:
-    """A stand-in says what it is, so that it stays one wherever it is copied."""
-    declared = (table.declared("kind") or "").casefold()
-    if declared not in ("reference", "synthetic"):
+    declared = table.stand_in_kind
+    if declared is None:
         return assumed
     if demanded not in (None, declared):
         raise InputError(f"{table.label} says that it is {declared} data, not {demanded}")
@@ -83,7 +82,7 @@ def _read_file(
 ) -> Table:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{label}: an old (.xls) or password-protected workbook. Save it as .xlsx or CSV.")
-    if content.startswith(b"PK\x03\x04") or path.suffix.lower() in (".xlsx", ".xlsm"):
+    if is_workbook(content, path):
         table = read_workbook(content, label, spec.sheet)
     elif path.suffix.lower() == ".xml" or b"<?xml" in content[:20]:
         return read_thermoml(content, label, spec, "rho" if needs.target == ("rho",) else "eta", components)

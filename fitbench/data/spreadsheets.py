@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,10 @@ from fitbench.core.errors import InputError, listing, unknown
 from fitbench.data.table import SAMPLE_ROWS, Row, Table, build_table, find_header
 
 _EXCEL_ROWS = 1_048_576
+
+
+def is_workbook(content: bytes, path: Path) -> bool:
+    return content.startswith(b"PK\x03\x04") or path.suffix.lower() in (".xlsx", ".xlsm")
 
 
 def read_workbook(content: bytes, label: str, sheet: str | None) -> Table:

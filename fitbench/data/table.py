@@ -48,6 +48,12 @@ class Table:
         matches = (re.match(rf"\W*{key}\s*[:=]\s*(.+)", line, re.I) for line in self.preamble)
         return next((match[1].strip(" ,;\t\"'") for match in matches if match), None)
 
+    @property
+    def stand_in_kind(self) -> str | None:
+        """A stand-in says what it is, so that it stays one wherever it is copied."""
+        kind = (self.declared("kind") or "").casefold()
+        return kind if kind in ("reference", "synthetic") else None
+
     def is_empty(self, column: int) -> bool:
         cells = self.columns[column]
         return bool(np.isnan(cells).all()) if isinstance(cells, np.ndarray) else not any(map(str.strip, cells))

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -113,3 +114,19 @@ def test_unit_slips_are_found_by_check_and_by_fit(propane, factor, words):
     propane["viscosity_uPa_s"] *= factor
     assert words in fitbench.check_dataset(propane, fluid="propane")["findings"][0]
     assert warned(evaluate({"data": propane, "fluid": "propane"}, "friction-theory"), words)
+
+
+@pytest.mark.parametrize("form", ["utf-8-sig", "utf-16", "quoted", "xlsx"])
+def test_a_stand_in_saved_again_is_not_listed_as_measured(form, monkeypatch):
+    text = (ROOT / "datasets/stand-ins/ling-2010.csv").read_text(encoding="utf-8")
+    if form == "xlsx":
+        book = openpyxl.Workbook()
+        for line in text.splitlines():
+            book.active.append([line] if line.startswith("#") else line.split(","))
+        book.save("ling-2010.xlsx")
+    elif form == "quoted":
+        Path("ling-2010.csv").write_text(text.replace("# kind: reference", '"# kind: reference",,'), encoding="utf-8")
+    else:
+        Path("ling-2010.csv").write_text(text, encoding=form)
+    monkeypatch.setenv("FITBENCH_DATA", ".")
+    assert fitbench.describe_dataset("ling-2010")["kind"] == evaluate("ling-2010").datasets[0]["kind"] == "reference"
