@@ -159,16 +159,16 @@ def load_datasets(
                 datasets.append(loaded[key])
             else:
                 datasets.append(load_dataset(spec, needs, components, origin))
-            if not needs.physical:
-                used = [*needs.inputs, *needs.target]
-                require_same_units(datasets[-1], datasets[0].converted, used, datasets[0].name)
+            require_same_units(datasets[-1], datasets[0].converted, needs, datasets[0].name)
     names = unique_names([dataset.name for dataset in datasets])
     return [with_name(dataset, name) for dataset, name in zip(datasets, names, strict=True)]
 
 
-def require_same_units(dataset: Dataset, converted: Sequence[str], names: Sequence[str], other: str) -> None:
+def require_same_units(dataset: Dataset, converted: Sequence[str], needs: Needs, other: str) -> None:
     """A formula may take a column without a unit as it stands, but not beside one that was converted."""
-    for name in names:
+    if needs.physical:
+        return
+    for name in (*needs.inputs, *needs.target):
         if (name in dataset.converted) != (name in converted):
             has, lacks = (dataset.name, other) if name in dataset.converted else (other, dataset.name)
             raise InputError(

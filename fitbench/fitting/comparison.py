@@ -13,7 +13,7 @@ from fitbench.config.schema import CompareConfig, FitConfig
 from fitbench.core import limits
 from fitbench.core.arrays import Array, plain
 from fitbench.core.errors import InputError, listing
-from fitbench.data.loading import Opened, extract, open_table, unique_names, with_name
+from fitbench.data.loading import Opened, extract, open_table, require_same_units, unique_names, with_name
 from fitbench.data.points import Dataset, Needs
 from fitbench.fitting.coefficients import CoefficientSet
 from fitbench.fitting.engine import run_as_task
@@ -155,7 +155,9 @@ def _offer(table: Opened, name: str, contenders: list[Contender], components: Co
 def _obstacle(contender: Contender, dataset: Dataset, components: ComponentTable) -> str | None:
     """Why the model cannot be used on this dataset. A fault in the config itself is raised."""
     model, config = contender.model, contender.config
+    first = contender.datasets[0] if contender.datasets else dataset
     try:
+        require_same_units(dataset, first.converted, model.needs, first.name)
         table = CoefficientSet(model, dataset.points, components)
     except InputError as error:
         return str(error)

@@ -102,7 +102,7 @@ class Predictor:
             needs = replace(needs, default_fluid={name: ends[0] for name, ends in fractions.items()})
         dataset = load_dataset(spec, needs, self.components, Origin())
         if not needs.physical:
-            require_same_units(dataset, self.record["model"]["converted"], needs.inputs, "the fitted data")
+            require_same_units(dataset, self.record["model"]["converted"], needs, "the fitted data")
         return dataset
 
     def _state_table(self, state: Mapping[str, Any]) -> dict[str, Array]:

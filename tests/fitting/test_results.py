@@ -155,3 +155,14 @@ def test_validation_can_overturn_the_ranking_and_the_interval_tells_a_real_lead(
 def test_a_fault_in_a_comparison_gets_its_line():
     Path("c.yaml").write_text(f"datasets: [{MIXTURES[0]}]\nmodels:\n  - lbc\n  - name: lbc\n    free: [a9]\n")
     assert "line 5: unknown coefficient 'a9'" in refusal(fitbench.compare, "c.yaml")
+
+
+def test_a_formula_never_mixes_a_converted_column_with_a_bare_one():
+    Path("a.csv").write_text("T (°C),y\n10,1\n20,2\n30,3.1\n", encoding="utf-8")
+    Path("b.csv").write_text("T,y\n10,1\n20,2\n30,2.9\n")
+    model = {"formula": "a * T", "target": "y"}
+    shared = {"datasets": ["a.csv", "b.csv"], "coefficients": {"a": 1}, "free": ["a"]}
+    reason = "'T' has a unit in a but none in b"
+    assert reason in refusal(fitbench.fit, {"model": model, **shared})
+    (row,) = fitbench.compare({"models": [model], **shared}, jobs=1).to_dict()["ranking"]
+    assert row["n"] == 3 and reason in row["cells"]["b"]["error"]
