@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from fitbench.core.errors import InputError
+from fitbench.report.replacement import Replacement
 
 Files = dict[str, str | bytes]
 
@@ -49,7 +51,8 @@ class OutputFolder:
         self.path, self._inputs = Path(path), {Path(each).resolve() for each in inputs}
         self._own = self.path / ".fitbench"
         self.work, self._staging = self._own / "work", self._own / "staging"
-        self._manifest = self._own / f"{command}.json"
+        self._manifest = f".fitbench/{command}.json"
+        self._replacement = Replacement(self.path, self._staging, self._own / "previous")
 
     def __enter__(self) -> Self:
         try:
@@ -57,6 +60,7 @@ class OutputFolder:
             self._own.mkdir(parents=True, exist_ok=True)
             self._lock = FileLock(self._own / "lock")
             self._lock.acquire(timeout=0)
+            self._replacement.undo()
         except Timeout:
             raise InputError(
                 f"another fitbench run is writing to {self.path}. Wait for it, or choose another --out."
@@ -68,7 +72,8 @@ class OutputFolder:
         return self
 
     def __exit__(self, failure: object, *details: object) -> None:
-        shutil.rmtree(self._staging, ignore_errors=True)
+        if not self._replacement.is_unfinished:
+            shutil.rmtree(self._staging, ignore_errors=True)
         unused = failure and self._created and not self.work.exists()
         self._lock.release()
         if unused:
@@ -90,23 +95,31 @@ class OutputFolder:
         try:
             for name, content in files.items():
                 _write(self._staging / name, content)
-            _write(self._staging / ".manifest", json.dumps(list(files)))
-            for name in files:
-                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-            for name in reversed(list(files)):
-                (self._staging / name).replace(self.path / name)
-            (self._staging / ".manifest").replace(self._manifest)
+            _write(self._staging / self._manifest, json.dumps(list(files)))
         except OSError as error:
             raise InputError(
                 f"cannot write to {self.path}: {error.strerror}. Make room and run the same command again; earlier "
                 "results and finished tasks are kept."
             ) from None
+        self._replace([*reversed(list(files)), self._manifest])
         self._remove(stale)
         shutil.rmtree(self.work, ignore_errors=True)
 
+    def _replace(self, names: list[str]) -> None:
+        try:
+            self._replacement.carry_out(names)
+        except OSError as error:
+            state = "The earlier run is whole"
+            if self._replacement.is_unfinished:
+                state = f"The next run restores the earlier files from {self._replacement.backup}"
+            raise InputError(
+                f"cannot replace {self._replacement.current}: {error.strerror or error}. Close any program that has it "
+                f"open, and run the same command again. {state}, and finished tasks are kept."
+            ) from None
+
     def _earlier_files(self) -> set[str]:
         try:
-            return set(map(str, json.loads(self._manifest.read_bytes())))
+            return set(map(str, json.loads((self.path / self._manifest).read_bytes())))
         except (OSError, ValueError, TypeError):
             return set()
 
@@ -115,6 +128,11 @@ class OutputFolder:
         root = self.path.resolve()
         for path in ((root / name).resolve() for name in names):
             if path.is_relative_to(root) and path not in self._inputs:
+                try:
+                    path.unlink(missing_ok=True)
+                except OSError as error:
+                    warnings.warn(
+                        f"{path} is from an earlier run, and cannot be removed: {error.strerror}", stacklevel=2
+                    )
                 with suppress(OSError):
-                    path.unlink()
                     os.removedirs(path.parent)
