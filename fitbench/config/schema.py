@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from pydantic.json_schema import SkipJsonSchema
 
 from fitbench.core import limits
+from fitbench.core.doi import bare_doi
 
 DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xml")
 
@@ -116,6 +117,8 @@ class DatasetSpec(Section):
         origins = sum(origin is not None for origin in (self.file, self.doi, self.data))
         if origins > 1 or (origins == 0 and self.name is None):
             raise ValueError("a dataset needs a catalogue name, or one of file, doi and data")
+        if self.doi is not None:
+            self.doi = bare_doi(self.doi) or self.doi
         if self.weight == 0:
             self.weight, self.held_out = 1.0, True
         return self
@@ -123,7 +126,7 @@ class DatasetSpec(Section):
 
 def dataset_shorthand(given: Any) -> Any:
     if isinstance(given, str):
-        if given.startswith("10.") and "/" in given:
+        if bare_doi(given):
             return {"doi": given}
         return {"file" if given.lower().endswith(DATA_SUFFIXES) else "name": given}
     if isinstance(given, PurePath):

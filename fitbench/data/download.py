@@ -2,13 +2,13 @@
 
 import hashlib
 import os
-import re
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
 from fitbench.core import limits
+from fitbench.core.doi import bare_doi
 from fitbench.core.errors import InputError
 from fitbench.core.progress import Progress
 from fitbench.data import catalogue
@@ -16,15 +16,14 @@ from fitbench.data.thermoml import parse_xml
 
 _REPOSITORIES = "https://raw.githubusercontent.com"
 _THERMOML_ARCHIVE = "https://trc.nist.gov/ThermoML"
-_DOI = re.compile(r"(?:https?://(?:dx\.)?doi\.org/|doi:\s*)?(10\.\d{4,9}/\S+)", re.I)
 
 
 def fetch(names: Sequence[str] = ()) -> list[Path]:
     """Download catalogue datasets (all, if none is named) or ThermoML files by DOI, and return their paths."""
     paths = [] if names else [_fetch_compilation(download) for download in catalogue.downloads().values()]
     for name in names:
-        if doi := _DOI.fullmatch(name.strip()):
-            paths.append(_fetch_thermoml(doi[1]))
+        if doi := bare_doi(name):
+            paths.append(_fetch_thermoml(doi))
             continue
         source = catalogue.entry(name)
         if source.download:

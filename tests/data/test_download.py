@@ -77,3 +77,16 @@ def test_thermoml_by_doi(server, cli):
 def test_a_source_without_a_public_file(cli):
     status, _, error = cli("data", "fetch", "ling-2010")
     assert status == 2 and "no public file" in error
+
+
+DOI_FORMS = ["10.0000/A:1", "doi:10.0000/A:1", "https://doi.org/10.0000/A%3A1", "http://dx.doi.org/10.0000/A:1"]
+
+
+@pytest.mark.parametrize("fetched", DOI_FORMS)
+def test_every_form_of_a_doi_is_the_same_dataset(server, fetched):
+    server["/10.0000/A:1.xml"] = document(block([1])).encode()
+    fitbench.fetch([fetched])
+    for form in DOI_FORMS:
+        assert fitbench.check_dataset(form)["name"] == "10.0000/A:1"
+        datasets = fitbench.fit({"model": "lbc", "free": [], "datasets": [form, {"doi": form}]}).datasets
+        assert [each["n"] for each in datasets] == [1, 1]
