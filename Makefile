@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install reproduce test lint check-package bench coverage nist stand-ins schema results
+.PHONY: install reproduce test test-versions lint check-package bench coverage nist stand-ins schema results
 
 install: $(INSTALLED)
 
@@ -16,6 +16,9 @@ reproduce: install
 
 test: install
 	$(BIN)/python -m pytest -q -n auto
+
+test-versions:
+	bash .ci/test-versions
 
 lint: install
 	$(BIN)/ruff check .

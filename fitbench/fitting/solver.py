@@ -82,8 +82,8 @@ class _Search:
         """MINPACK, the quickest; it knows no bounds, so the trust-region solver takes over at the first one."""
         from scipy.optimize import leastsq
 
-        # With ill-conditioned Jacobians, SciPy 1.17's MINPACK gives results that vary from process to process, as if
-        # it read past the last column. An idle extra coefficient, which pivoting puts last, makes them repeatable.
+        # In SciPy 1.15.0 to 1.17.1 MINPACK reads past the Jacobian's last column (scipy/scipy#23612), so results vary
+        # from process to process. An idle extra coefficient, which pivoting puts last, makes them repeatable.
         idle = np.zeros((1, len(self.best_terms)))
         options = {"diag": np.append(1 / self.objective.scale, 1.0), "factor": 1.0} if by_size else {}
         try:
