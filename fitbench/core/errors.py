@@ -9,6 +9,10 @@ class InputError(ValueError):
     """A config, data file, option or output folder cannot be used. The message names the cause."""
 
 
+class TwoReadings(InputError):
+    """Input that can be read in two ways, both of which the message names. It is never passed over."""
+
+
 def suggestion(name: object, valid: Iterable[str]) -> str:
     """The nearest valid name, or else the list of them, as a sentence."""
     by_folded = {choice.casefold(): choice for choice in valid}
@@ -41,4 +45,4 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}" if place else str(error)) from None
+        raise type(error)(f"{place}: {error}" if place else str(error)) from None

@@ -6,10 +6,10 @@ import numpy as np
 
 from fitbench.config.schema import DatasetSpec
 from fitbench.core.arrays import Array
-from fitbench.core.errors import InputError, listing, located
+from fitbench.core.errors import InputError, listing, located, shortened
 from fitbench.data.headers import FractionHeader, parse_fraction
 from fitbench.data.quantities import Quantities
-from fitbench.data.table import Table
+from fitbench.data.table import Fault, Table
 from fitbench.fluids.components import Component, ComponentTable, lighter_first
 
 # Analyses often close to 0.1 % however many digits they print; no rounding explains more than 2 %.
@@ -22,25 +22,44 @@ class Composition:
 
     components: tuple[Component, ...]
     x: Array
-    faults: tuple[tuple[Array, "Fault"], ...] = ()
-
-
-@dataclass(frozen=True)
-class Fault:
-    table: Table
-    column: int
-    problem: str
-    sums: Array | None = None
-
-    def error(self, index: int) -> InputError:
-        detail = "" if self.sums is None else f" The row's fractions sum to {self.sums[index]:.6g}."
-        return self.table.fault(self.column, index, self.problem + detail)
+    faults: tuple[tuple[Array, Fault], ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def read_composition(
     quantities: Quantities, spec: DatasetSpec, components: ComponentTable, default: str | dict[str, float] | None
 ) -> Composition | None:
     """None where neither the table nor the config names a fluid."""
+    found = _composition(quantities, spec, components, default)
+    return found and replace(
+        found, warnings=(*found.warnings, *_other_fluids_named(quantities.table, found, components))
+    )
+
+
+def _other_fluids_named(table: Table, found: Composition, components: ComponentTable) -> list[str]:
+    """A line that names another fluid than the one that the rows below it are taken for."""
+
+    def is_other(name: str, position: int) -> bool:
+        component = components.find(name)
+        if component is None or np.isnan(found.x[position]).any():
+            return False
+        return component not in found.components or not found.x[position, found.components.index(component)]
+
+    for remark in table.remarks:
+        title = remark.text.strip(" :-=*")
+        if remark.position < len(table.rows) and len(title) > 3 and is_other(title, remark.position):
+            raise InputError(
+                f"{table.label}, row {remark.row}: '{shortened(title)}' names another fluid than that of the rows. If "
+                f"the rows below it are of that fluid, head each part with a line such as `# fluid: {title}`."
+            )
+    if (stated := table.declared("fluid")) and is_other(stated, 0):
+        return [f"{table.label} says that its fluid is {stated}, but it is taken as {found.components[0].name}"]
+    return []
+
+
+def _composition(
+    quantities: Quantities, spec: DatasetSpec, components: ComponentTable, default: str | dict[str, float] | None
+) -> Composition | None:
     table = quantities.table
     declared = table.fluids or spec.fluid
     listed = [declared] if isinstance(declared, str) else list(declared or ())
@@ -48,13 +67,18 @@ def read_composition(
     if len({component.name for component in named}) < len(named):
         raise InputError(f"`fluid` names a component twice: {listing(listed)}")
     fractions = _fraction_columns(quantities, components, named)
+    column = quantities.find("fluid")
+    if column and column.index in table.from_remarks and (isinstance(declared, dict) or (fractions and named)):
+        raise InputError(
+            f"{table.label}: its fluid changes within the file, but `fluid` holds for all of it. Split it."
+        )
     if isinstance(declared, dict):
         if fractions:
             raise InputError(f"{table.label} has composition columns, and `fluid` gives another composition")
         return _constant(named, list(declared.values()), spec.basis, len(table.rows))
     if fractions:
         return _from_columns(table, fractions, named)
-    if column := quantities.find("fluid"):
+    if column:
         return _from_names(table, column.index, components, named)
     if len(named) > 1:
         raise InputError(f"{table.label}: no composition columns for {listing(listed)}. Name them like x_{listed[0]}.")
@@ -73,15 +97,34 @@ def _fraction_columns(
     for index, typed in enumerate(quantities.table.headers):
         if quantities.is_recognised(index) or typed.casefold().rstrip(".") in ("no", "xe"):
             continue
-        header = parse_fraction(f"{quantities.renamed.get(index, typed)} {quantities.other_units.get(index, '')}")
+        units = [quantities.other_units.get(index, "")]
+        if index in quantities.unit_columns:
+            units = [unit for unit in dict.fromkeys(quantities.own_units(index)) if unit] or units
+        header, *others = (parse_fraction(f"{quantities.renamed.get(index, typed)} {unit}") for unit in units)
+        if index in quantities.renamed and not units[0]:
+            header = _with_what_was_typed(header, parse_fraction(typed), f"{quantities.table.label}, column '{typed}'")
         with located(f"{quantities.table.label}, column '{typed}'"):
             if fraction := _identified(header, components, named):
+                if any(other != header for other in others):
+                    raise InputError(f"its unit changes from row to row ({listing(units)}). Use one for all.")
                 found[index] = fraction
     by_mole = {index: fraction for index, fraction in found.items() if fraction[1].basis == "mole"}
     by_mass = {fraction[0] for fraction in found.values() if fraction[1].basis == "mass"}
     if by_mole and not by_mass <= {fraction[0] for fraction in by_mole.values()}:
         raise InputError(f"{quantities.table.label}: some fractions are by mole and some by mass. Use one basis.")
     return by_mole or found
+
+
+def _with_what_was_typed(given: FractionHeader, typed: FractionHeader, place: str) -> FractionHeader:
+    """A column that `columns` renames keeps the % of its own header, and cannot change its basis."""
+    if given.basis and typed.certain and typed.component and typed.basis != given.basis:
+        raise InputError(f"{place}: the header says by {typed.basis}, but `columns` says by {given.basis}")
+    return replace(given, percent=given.percent or typed.percent, per_thousand=typed.per_thousand)
+
+
+def _fractions(table: Table, index: int, header: FractionHeader) -> Array:
+    whole = 100 if header.percent else 1000 if header.per_thousand else 1
+    return table.shown_numbers(index) / np.where(table.percent_cells(index), 100, whole)
 
 
 def _identified(
@@ -114,7 +157,7 @@ def _from_columns(
     if len(implicit) > 1:
         names = listing([component.name for component in implicit])
         raise InputError(f"{table.label}: no columns for {names}. Only one fraction can be left implicit.")
-    values = np.column_stack([table.numbers(i) / (100 if h.percent else 1) for i, (_, h) in fractions.items()])
+    values = np.column_stack([_fractions(table, index, header) for index, (_, header) in fractions.items()])
     faults = [
         (
             (column < 0) | (column > 1),
@@ -133,7 +176,12 @@ def _from_columns(
     if implicit:
         values = np.column_stack([values, np.maximum(1 - values.sum(axis=1), 0)])
     basis = next(iter(fractions.values()))[1].basis
-    return replace(_normalised(given + implicit, values, basis), faults=tuple(faults))
+    warnings = [
+        f"{table.label}: '{table.headers[index]}' is read as percent, though no value is over 1. Are they fractions?"
+        for index, (_, header) in fractions.items()
+        if header.percent and implicit and 0 < np.nanmax(sums) <= 0.01 and not table.percent_cells(index).any()
+    ]
+    return replace(_normalised(given + implicit, values, basis), faults=tuple(faults), warnings=tuple(warnings))
 
 
 def _rounding_tolerance(values: Array) -> Array:
@@ -165,6 +213,8 @@ def _constant(components: list[Component], amounts: list[float], basis: str, cou
 
 def _from_names(table: Table, column: int, components: ComponentTable, named: list[Component]) -> Composition:
     cells = table.text(column)
+    if column in table.from_remarks and len(named) == 1:
+        cells = np.where(cells == "", named[0].name, cells)
     by_spelling = {}
     for spelling in dict.fromkeys(cells[cells != ""]):
         try:

@@ -89,17 +89,18 @@ def _likeliest(lines: list[str], label: str) -> str:
     return best[0] if best else " "
 
 
-def _score(head: list[str], mark: str) -> tuple[bool, float, int]:
-    """Whether a header is found, the share of cells that are numbers in rows as wide as it, and its width."""
+def _score(head: list[str], mark: str) -> tuple[bool, float, bool, int]:
+    """Whether a header is found, the share of cells that are numbers, whether its rows can be as wide, its width."""
     try:
         sample = [row for row in _rows(head, mark, "") if "".join(row[1]).strip()]
     except InputError:
         sample = [(0, line.split(mark)) for line in head]
     position = find_header(sample)
     if position is None:
-        return False, 0.0, 0
+        return False, 0.0, False, 0
     width = len(sample[position][1])
     body = [cells for _, cells in sample[position + 1 :] if not is_comment(cells[0])]
     filled = [[cell for cell in cells if cell.strip()] for cells in body]
     numbers = sum(sum(map(looks_numeric, cells)) for cells in filled if len(cells) <= width)
-    return width > 1, round(numbers / max(1, sum(map(len, filled))), 6), width
+    share = round(numbers / max(1, sum(map(len, filled))), 6)
+    return width > 1, share, mark != " " or any(len(cells) == width for cells in body), width

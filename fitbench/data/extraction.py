@@ -1,6 +1,5 @@
 """From a table as typed to checked points in our units."""
 
-import re
 from functools import cached_property
 
 import numpy as np
@@ -8,20 +7,16 @@ import numpy as np
 from fitbench.config.schema import DatasetSpec
 from fitbench.core import expression
 from fitbench.core.arrays import Array
-from fitbench.core.errors import InputError, counted, listing, located, shortened, unknown
-from fitbench.data.composition import Composition, Fault, read_composition
-from fitbench.data.points import PLAIN_HEADERS, Needs, Points
-from fitbench.data.quantities import Quantities
-from fitbench.data.table import Table
+from fitbench.core.errors import InputError, TwoReadings, counted, listing, located, shortened, unknown
+from fitbench.data.composition import Composition, read_composition
+from fitbench.data.headers import stem
+from fitbench.data.own_columns import OwnColumns
+from fitbench.data.points import ALIASES, Needs, Points
+from fitbench.data.quantities import Column, Quantities
+from fitbench.data.table import Fault, Table
 from fitbench.data.units import QUANTITY_NAMES
 from fitbench.fluids.components import ComponentTable
-from fitbench.fluids.state import GAS, LIQUID, STABLE
-
-# Names in filters and formulas.
-ALIASES = {name: name for name in PLAIN_HEADERS} | {plain: name for name, plain in PLAIN_HEADERS.items()}
-ALIASES |= {"p": "P", "viscosity": "eta"}
-_PHASES = dict.fromkeys(["l", "liq", "liquid"], LIQUID) | dict.fromkeys(["g", "v", "gas", "vapor", "vapour"], GAS)
-_PHASES |= dict.fromkeys(["", "fluid", "sc", "scf", "scr", "supercritical"], STABLE)
+from fitbench.fluids.state import PHASE_WORDS
 
 
 class Extraction:
@@ -33,6 +28,7 @@ class Extraction:
         self.warnings = list(table.warnings)
         self._faults: list[tuple[Array, Fault]] = []
         self._read: dict[str, Array | None] = {}
+        self.own = OwnColumns(self.quantities)
 
     @cached_property
     def composition(self) -> Composition:
@@ -43,6 +39,7 @@ class Extraction:
                 "as x_methane."
             )
         self._faults.extend(found.faults)
+        self.warnings.extend(found.warnings)
         return found
 
     def quantity(self, name: str) -> Array | None:
@@ -58,7 +55,7 @@ class Extraction:
             return None
         other = {"P": "rho", "rho": "P"}.get(name)
         optional = name.startswith("u_") or bool(other and self.quantities.find(other, strict=False))
-        values = self.quantities.values(column, optional=optional)
+        values, by_mass = self._values(column, optional=optional)
         if name in ("T", "eta", "nu"):
             problem = "is at or below absolute zero" if name == "T" else "is not a positive viscosity"
             self._faults.append((values <= 0, Fault(self.table, column.index, f"{problem}. Check it and its unit.")))
@@ -70,7 +67,13 @@ class Extraction:
         if column.is_percent:
             measured = self.quantity(column.measured)
             return None if measured is None else values / 100 * measured
-        return values / self._molar_mass() if self.quantities.conversion(column).by_mass else values
+        return np.where(by_mass, values / self._molar_mass(), values) if np.any(by_mass) else values
+
+    def _values(self, column: Column, *, optional: bool) -> tuple[Array, Array]:
+        """In our units, but a mass density still in g/L; and where it is one."""
+        convert, faults = self.quantities.conversion(column)
+        self._faults.extend(faults)
+        return np.asarray(convert(self.table.shown_numbers(column.index, optional=optional))), convert.by_mass
 
     def _molar_mass(self) -> Array:
         return self.composition.x @ np.array([component.molar_mass for component in self.composition.components])
@@ -79,37 +82,41 @@ class Extraction:
         column = self.quantities.find("rho")
         if column is None:
             raise InputError(f"{self.table.label}: a kinematic viscosity needs a density column beside it")
-        values = self.quantities.values(column, optional=False)
+        values, by_mass = self._values(column, optional=False)
         self._faults.append((values <= 0, Fault(self.table, column.index, "is not a positive density.")))
-        return values if self.quantities.conversion(column).by_mass else values * self._molar_mass()
+        return values if np.all(by_mass) else np.where(by_mass, values, values * self._molar_mass())
 
     def column(self, name: str, *, text_allowed: bool = False) -> Array | None:
         """A quantity in our units, a mole fraction, or else any column as it was typed."""
         if name in ALIASES and (values := self.quantity(ALIASES[name])) is not None:
+            self._require_one_meaning(name)
             return values
         if name.startswith("x_") and (component := self.components.find(name[2:])):
             present = self.composition.components
             return self.composition.x[:, present.index(component)] if component in present else 0 * self.table.rows
-        index = self._index_of(name)
+        index = self.own.index_of(name)
         if index is None:
             return self.table.rows if name == "row" else None
         try:
-            return self.table.numbers(index)
+            return self.own.read(name, index)
         except InputError:
             if text_allowed:
                 return self.table.text(index)
             raise
 
-    def _index_of(self, name: str) -> int | None:
-        renamed = {key: index for index, key in self.quantities.renamed.items()}
-        if self.table.headers.count(name) > 1:
-            raise InputError(f"{self.table.label}: two columns are named '{name}'")
-        index = renamed.get(name, self.quantities.index_of(name))
-        # "load" for the header "load (kN)"; our own quantities are never taken in a unit that was not understood.
-        stems = [re.split(r"\s*[(\[/]", header)[0] for header in self.table.headers]
-        if index is None and stems.count(name) == 1 and name not in ALIASES:
-            return stems.index(name)
-        return index
+    def _require_one_meaning(self, name: str) -> None:
+        """A formula's p or T may be a column of that name that is neither the pressure nor the temperature."""
+        quantity, headers = ALIASES[name], self.table.headers
+        if self.needs.physical or name not in self.needs.inputs or quantity in self.spec.columns:
+            return
+        ours = self.quantities.find(quantity, strict=False)
+        exact = [i for i, typed in enumerate(headers) if stem(typed) == name and not self.table.is_empty(i)]
+        if ours and exact and ours.index not in exact:
+            raise TwoReadings(
+                f"{self.table.label}: '{name}' may be the column '{headers[exact[0]]}' or the "
+                f"{QUANTITY_NAMES[quantity]}, '{headers[ours.index]}'. Rename the first, or choose the second with "
+                f"`columns: {{{quantity}: ...}}`."
+            )
 
     def _selected(self) -> Array:
         """The rows that `where` keeps."""
@@ -169,9 +176,6 @@ class Extraction:
                 )
             if values is not None:
                 found[f"u_{name}"] = values
-        for name in () if self.needs.physical else columns:
-            if name not in ALIASES and (index := self._index_of(f"u_{name}")) is not None:
-                found[f"u_{name}"] = self.table.numbers(index, optional=True)
         if "eta" in columns and "u_eta" not in found and (kinematic := self.quantity("u_nu")) is not None:
             found["u_eta"] = kinematic * self._mass_density()
         if self.needs.physical and (unusable := self.quantities.unusable_uncertainties()):
@@ -190,9 +194,9 @@ class Extraction:
             )
 
     def _phases(self) -> Array:
-        phases = np.full(len(self.table.rows), _PHASES[self.spec.phase or ""], dtype=np.int8)
+        phases = np.full(len(self.table.rows), PHASE_WORDS[self.spec.phase or ""], dtype=np.int8)
         if self.needs.physical and not self.spec.phase and (column := self.quantities.find("phase")):
-            named = np.array([_PHASES.get(cell.casefold(), 2) for cell in self.table.text(column.index)])
+            named = np.array([PHASE_WORDS.get(cell.casefold(), 2) for cell in self.table.text(column.index)])
             self._faults.append((named == 2, Fault(self.table, column.index, "is not a phase. Write liquid or gas.")))
             phases[:] = named
         return phases
@@ -213,6 +217,10 @@ class Extraction:
         kept = selected & complete
         if not kept.any():
             raise InputError(f"{self.table.label}: every row lacks a needed value ({listing(list(columns))})")
+        for name in [name for name in columns if name in self.own.indices and not self.needs.physical]:
+            columns[name] = self.own.in_one_unit(name, columns[name], kept)
+            if (u := self.own.uncertainty(name, columns[name], kept)) is not None:
+                columns[f"u_{ALIASES.get(name, name)}"] = u
         return Points(columns, composition.components, composition.x, phases, self.table.rows, label).take(kept), kept
 
     def _context(self, columns: dict[str, Array]) -> dict[str, Array]:

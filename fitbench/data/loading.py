@@ -17,7 +17,9 @@ from fitbench.data import catalogue
 from fitbench.data.compilations import read_compilation
 from fitbench.data.delimited import read_delimited
 from fitbench.data.extraction import Extraction
+from fitbench.data.own_units import in_units_of_the_first
 from fitbench.data.points import Dataset, Needs
+from fitbench.data.remarks import apply_remarks
 from fitbench.data.spreadsheets import is_workbook, read_frame, read_workbook
 from fitbench.data.table import Table
 from fitbench.data.thermoml import read_thermoml
@@ -89,6 +91,7 @@ def _read_file(
     else:
         table = read_delimited(decode(content, label, spec.encoding), label, spec.separator)
     table.decimal = spec.decimal
+    apply_remarks(table)
     return table
 
 
@@ -143,6 +146,7 @@ def extract(opened: Opened, needs: Needs, components: ComponentTable) -> Dataset
         path=str(opened.path.resolve()) if opened.path and not source else None,
         warnings=tuple(extraction.warnings),
         converted=tuple(name for name in points.columns if extraction.is_converted(name)),
+        units={name: unit for name, unit in extraction.own.units.items() if name in (*needs.inputs, *needs.target)},
     )
 
 
@@ -150,30 +154,18 @@ def load_datasets(
     specs: Sequence[DatasetSpec], needs: Needs, components: ComponentTable, origin: Origin, loaded: dict[Any, Dataset]
 ) -> list[Dataset]:
     """Catalogue datasets are kept in `loaded`, so that studies which share it read and prepare each only once."""
-    datasets = []
+    datasets: list[Dataset] = []
     for index, spec in enumerate(specs):
         with origin.at("datasets", index):
             if spec.file is None and spec.data is None and not components.is_customised:
                 key = (spec.model_dump_json(), needs)
                 loaded[key] = loaded.get(key) or load_dataset(spec, needs, components, origin)
-                datasets.append(loaded[key])
+                dataset = loaded[key]
             else:
-                datasets.append(load_dataset(spec, needs, components, origin))
-            require_same_units(datasets[-1], datasets[0].converted, needs, datasets[0].name)
+                dataset = load_dataset(spec, needs, components, origin)
+            datasets.append(in_units_of_the_first(datasets, dataset, needs))
     names = unique_names([dataset.name for dataset in datasets])
     return [with_name(dataset, name) for dataset, name in zip(datasets, names, strict=True)]
-
-
-def require_same_units(dataset: Dataset, converted: Sequence[str], needs: Needs, other: str) -> None:
-    """A formula may take a column without a unit as it stands, but not beside one that was converted."""
-    if needs.physical:
-        return
-    for name in (*needs.inputs, *needs.target):
-        if (name in dataset.converted) != (name in converted):
-            has, lacks = (dataset.name, other) if name in dataset.converted else (other, dataset.name)
-            raise InputError(
-                f"'{name}' has a unit in {has} but none in {lacks}. Give both one, in the header or with `units`."
-            )
 
 
 def unique_names(names: Sequence[str]) -> list[str]:

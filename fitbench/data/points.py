@@ -12,6 +12,9 @@ from fitbench.fluids.components import Component, lighter_first
 
 # How the quantities are spelt in the plain data file and in the tables that we write.
 PLAIN_HEADERS = {"T": "T_K", "P": "P_MPa", "rho": "rho_mol_per_L", "eta": "viscosity_uPa_s"}
+# Names in filters and formulas.
+ALIASES = {name: name for name in PLAIN_HEADERS} | {plain: name for name, plain in PLAIN_HEADERS.items()}
+ALIASES |= {"p": "P", "viscosity": "eta"}
 
 
 @dataclass(frozen=True)
@@ -147,6 +150,8 @@ class Dataset:
     warnings: tuple[str, ...] = ()
     # Of a formula's columns, those that had a unit and were converted to ours.
     converted: tuple[str, ...] = ()
+    # The units that its other columns state.
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def source_labels(self) -> Array:
         """The laboratory behind each point: the table's own `source` column, or else the dataset."""

@@ -1,16 +1,25 @@
 """Finding a table's temperature, pressure, density and viscosity, and converting them to our units."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
 from fitbench.config.schema import DatasetSpec
 from fitbench.core.arrays import Array
-from fitbench.core.errors import InputError, listing, located, unknown
-from fitbench.data.headers import Header, parse_header
-from fitbench.data.table import Table
-from fitbench.data.units import EXAMPLES, QUANTITY_NAMES, Conversion, conversion
+from fitbench.core.errors import InputError, TwoReadings, listing, located, unknown
+from fitbench.data.headers import Header, parse_header, split_powers, stated_unit
+from fitbench.data.row_units import unit_columns, units_by_row
+from fitbench.data.table import Fault, Table
+from fitbench.data.units import (
+    EXAMPLES,
+    POWER_OF_TEN,
+    QUANTITY_NAMES,
+    Conversion,
+    conversion,
+    normalised,
+    require_one_reading,
+)
 
 _PERCENT = ("%", "percent", "pct")
 
@@ -40,10 +49,22 @@ class Quantities:
         self.renamed: dict[int, str] = {}
         for key, name in spec.columns.items():
             self._assign(headers, key, name)
+        self.unit_columns = unit_columns(table, headers)
+        for index in self.unit_columns.values():
+            headers[index] = None
+        self._row_units = {
+            index: units
+            for index, header in enumerate(headers)
+            if (units := units_by_row(table, index, self.unit_columns.get(index), header)) is not None
+        }
+        self._typed = list(headers)
         # Units of columns that are no quantity of ours, such as a component's mol%.
         self.other_units: dict[int, str] = {}
         for key, unit in spec.units.items():
             self._give_unit(headers, key, unit)
+        for index, header in enumerate(headers):
+            if header and header.quantity[:2] == "u_" and not header.unit and table.percent_cells(index).any():
+                headers[index] = replace(header, unit="%")
         self._columns = [
             Column(index, header) for index, header in enumerate(headers) if header and not table.is_empty(index)
         ]
@@ -63,11 +84,16 @@ class Quantities:
         if meant is None:
             headers[index], self.renamed[index] = None, key
             return
-        old = headers[index]
-        bracket = re.search(r"[(\[]([^()\[\]]+)[)\]]$|/(.+)$", self.table.headers[index])
-        unit = meant.unit or (bracket and (bracket[1] or bracket[2])) or (old.unit if old else "")
+        old, (factor, multiplied, typed) = headers[index], split_powers(normalised(self.table.headers[index]))
+        unit = stated_unit(typed) or (old.unit if old else "")
+        # What the header says beside its unit still holds.
+        if old and old.quantity == meant.quantity and key[:1] not in "uU":
+            meant = replace(old, unit=meant.unit)
+        else:
+            gauge = meant.gauge or "gauge" in typed.casefold()
+            meant = replace(meant, factor=meant.factor * factor, multiplied=multiplied, gauge=gauge)
         headers[:] = [None if each and each.quantity == meant.quantity else each for each in headers]
-        headers[index] = replace(meant, unit=unit, marked=True)
+        headers[index] = replace(meant, unit=meant.unit or unit, marked=True)
 
     def _give_unit(self, headers: list[Header | None], key: str, unit: str) -> None:
         index, meant = self.index_of(key), parse_header(key)
@@ -81,26 +107,39 @@ class Quantities:
         for target in targets:
             header = headers[target]
             assert header is not None
-            given = Column(target, replace(header, unit=unit, marked=True))
-            old = Column(target, header)
-            if self._has_valid_unit(old) and self.conversion(old) != self.conversion(given):
-                raise InputError(f"{self._place(old)}: the header says {header.unit} but `units` says {unit}")
+            given, old = Column(target, replace(header, unit=unit, marked=True)), Column(target, header)
+            if self._states_a_unit(old):
+                # `units` may repeat the header's unit, with or without its power of ten.
+                whole = Column(target, replace(given.header, factor=1.0, multiplied=0))
+                readings = [self._one_conversion(each) for each in (whole, given) if self._states_a_unit(each)]
+                if not any(
+                    np.allclose(astuple(self._one_conversion(old)), astuple(each), 1e-9, 0) for each in readings
+                ):
+                    raise InputError(f"{self._place(old)}: the header says {header.unit} but `units` says {unit}")
+                continue
+            if header.multiplied and (POWER_OF_TEN.match(normalised(unit)) or header.unit not in ("", unit)):
+                # It settles a power of ten that could be read in two ways.
+                given = Column(target, replace(given.header, multiplied=0))
             headers[target] = given.header
 
     def _place(self, column: Column) -> str:
         return f"{self.table.label}, column '{self.table.headers[column.index]}'"
 
-    def _has_valid_unit(self, column: Column) -> bool:
+    def _states_a_unit(self, column: Column) -> bool:
         try:
-            self.conversion(column)
+            self._one_conversion(column)
         except InputError:
             return False
         return True
 
-    def conversion(self, column: Column) -> Conversion:
+    def _has_valid_unit(self, column: Column) -> bool:
+        return column.index in self._row_units or self._states_a_unit(column)
+
+    def _one_conversion(self, column: Column) -> Conversion:
         header = column.header
+        factor = header.factor * 10.0**-header.multiplied
         if column.is_percent or column.measured not in QUANTITY_NAMES:
-            return Conversion(header.factor)
+            return Conversion(factor)
         with located(self._place(column)):
             if not header.unit:
                 raise InputError(
@@ -108,9 +147,45 @@ class Quantities:
                     f"dataset; for example {EXAMPLES[column.measured]}"
                 )
             found = conversion(column.measured, f"{header.unit} gauge" if _needs_gauge(header) else header.unit)
+            require_one_reading(column.measured, found, -header.multiplied, header.unit)
         # An uncertainty is a difference: 0.1 °C is 0.1 K.
         offset = 0.0 if header.quantity.startswith("u_") else found.offset
-        return Conversion(found.factor * header.factor, offset, found.by_mass)
+        return Conversion(found.factor * factor, offset, found.by_mass)
+
+    def conversion(self, column: Column) -> tuple[Conversion, list[tuple[Array, Fault]]]:
+        """With units by row, it gives NaN in the rows that are at fault."""
+        percent = self.table.percent_cells(column.index) & (not column.is_percent)
+        problem = "is formatted as a percentage, but its header gives another unit. Change one of them."
+        faults = [(percent, Fault(self.table, column.index, problem))]
+        units = self._row_units.get(column.index)
+        if units is None or (column.is_percent and set(units) <= {"", *_PERCENT}):
+            return self._one_conversion(column), faults
+        typed = Column(column.index, self._typed[column.index] or column.header)
+        stated = self._one_conversion(typed) if self._states_a_unit(typed) else None
+        fields, filled = np.full((3, len(units)), np.nan), self.table.text(column.index) != ""
+        for unit in dict.fromkeys(units[filled]):
+            rows, own = filled & (units == unit), Column(column.index, replace(column.header, unit=unit))
+            try:
+                if own.is_percent:
+                    raise InputError("a column of units cannot hold %. Put it in the header.")
+                found = self._one_conversion(own if unit else column)
+                if stated and found != stated:
+                    raise InputError(f"its row says {unit}, but its header says {typed.header.unit}. Keep one of them.")
+                fields[:, rows] = np.array(astuple(found))[:, None]
+            except InputError as error:
+                reason = str(error).removeprefix(f"{self._place(column)}: ")
+                faults.append((rows, Fault(self.table, column.index, f"cannot be converted: {reason}")))
+        return Conversion(fields[0], fields[1], fields[2] == 1), faults
+
+    def own_units(self, index: int) -> Array:
+        """Each row's unit as it is stated, for a column that is not converted to ours."""
+        column = next((each for each in self._columns if each.index == index), None)
+        factor, multiplied, typed = split_powers(normalised(self.table.headers[index]))
+        unit = self.other_units.get(index) or (column.header.unit if column else stated_unit(typed))
+        units = self._row_units.get(index, np.full(len(self.table.rows), "", dtype=object))
+        units = np.where(units == "", unit, units)
+        power = round(np.log10(factor)) - multiplied
+        return np.where(units == "", "", f"10^{power} " + units) if power else units
 
     def find(self, quantity: str, *, strict: bool = True) -> Column | None:
         """The column that holds `quantity`. If `strict`, one whose unit is missing or wrong is an error."""
@@ -122,16 +197,18 @@ class Quantities:
                 f"{self.table.label}: {names} all give the same quantity. Choose one with `columns: "
                 f"{{{quantity}: ...}}`."
             )
-        if not usable and strict:
-            for column in candidates:
-                if column.header.marked or not column.header.unit:
-                    self.conversion(column)
+        for column in () if usable else candidates:
+            try:
+                self._one_conversion(column)
+            except InputError as error:
+                if isinstance(error, TwoReadings) or (strict and (column.header.marked or not column.header.unit)):
+                    raise
         return usable[0] if usable else None
 
     def missing(self, alternatives: tuple[str, ...]) -> InputError:
         for column in self._columns:
             if column.header.quantity in alternatives:
-                self.conversion(column)
+                self._one_conversion(column)
         for typed in self.table.headers:
             if (header := parse_header(typed)) and header.quantity in alternatives:
                 return InputError(f"{self.table.label}: the column '{typed}' is empty")
@@ -145,16 +222,13 @@ class Quantities:
             f"{self.table.label}: no {words} among the columns {listing(self.table.headers, 12)}. {advice}"
         )
 
-    def values(self, column: Column, *, optional: bool) -> Array:
-        """In our units; a mass density is still in g/L."""
-        return np.asarray(self.conversion(column)(self.table.numbers(column.index, optional=optional)))
-
     def unusable_uncertainties(self) -> list[str]:
         stated = [column for column in self._columns if column.header.quantity.startswith("u_")]
         return [self.table.headers[column.index] for column in stated if not self._has_valid_unit(column)]
 
     def is_recognised(self, index: int) -> bool:
-        return any(column.index == index and self._has_valid_unit(column) for column in self._columns)
+        is_ours = any(column.index == index and self._has_valid_unit(column) for column in self._columns)
+        return is_ours or index in self.unit_columns.values()
 
 
 def _needs_gauge(header: Header) -> bool:

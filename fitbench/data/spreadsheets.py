@@ -1,9 +1,11 @@
 """Excel workbooks and DataFrames as tables."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ import numpy as np
 
 from fitbench.core import limits
 from fitbench.core.errors import InputError, listing, unknown
-from fitbench.data.table import SAMPLE_ROWS, Row, Table, build_table, find_header
+from fitbench.data.table import SAMPLE_ROWS, Row, Shown, Table, build_table, find_header
 
 _EXCEL_ROWS = 1_048_576
 
@@ -42,19 +44,42 @@ def read_workbook(content: bytes, label: str, sheet: str | None) -> Table:
         # openpyxl has no error class of its own for a damaged file.
         raise InputError(f"{label}: not a readable xlsx workbook ({error}). Save it again as .xlsx or CSV.") from None
     table.preamble.append(chosen.title)
+    table.has_formats = True
     return table
 
 
 def _rows(sheet: Any, label: str) -> Iterator[Row]:
     # The size that a sheet states for itself is often wrong.
     sheet.reset_dimensions()
-    for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
+    for number, cells in enumerate(sheet.iter_rows(), 1):
         if number > _EXCEL_ROWS:
             raise InputError(f"{label}: more rows than a worksheet can hold")
-        texts = [_cell_text(cell) for cell in cells]
+        texts = [_formatted(cell) for cell in cells]
         while texts and not texts[-1]:
             texts.pop()
         yield number, texts
+
+
+def _formatted(cell: Any) -> str:
+    text = _cell_text(cell.value)
+    unit, scale = _format_adds(cell.number_format) if type(cell.value) in (int, float) else ("", 1.0)
+    return Shown.of(text, unit, scale) if unit or scale != 1 else text
+
+
+@lru_cache(maxsize=256)
+def _format_adds(number_format: str | None) -> tuple[str, float]:
+    """The text that a number format puts beside a positive number, and the factor by which it scales it.
+
+    >>> _format_adds("0.0%"), _format_adds('0.00" cP"'), _format_adds("#,##0,"), _format_adds("#,##0.00_);[Red]0")
+    (('%', 100.0), ('cP', 1.0), ('', 0.001), ('', 1.0))
+    """
+    text, code = "", ""
+    for quoted, escaped, plain in re.findall(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].|(.)', (number_format or "")[:255]):
+        if plain == ";":
+            break
+        text, code = text + quoted + escaped + plain * (plain in "%°"), code + plain
+    commas = re.search(r"[0#?](,+)(?![,0#?])", code)
+    return text.strip(), 100.0 ** code.count("%") / 1000 ** (len(commas[1]) if commas else 0)
 
 
 def _cell_text(cell: Any) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,37 @@ Row = tuple[int, Sequence[str]]
 SAMPLE_ROWS = 300
 _COMMENT = re.compile(r"#(?!N/A|DIV/0|VALUE|REF|NUM|NAME|NULL)|//|[%!] |```")
 _SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|mean|average|avg|median|std\.? ?dev\.?|min|max|count):?", re.I)
+
+
+class Shown(str):
+    """A workbook's stored number, whose format shows it `scale` times as large with `unit` after it."""
+
+    unit: str
+    scale: float
+
+    @classmethod
+    def of(cls, text: str, unit: str, scale: float) -> "Shown":
+        cell = cls(text)
+        cell.unit, cell.scale = unit, scale
+        return cell
+
+
+class Remark(NamedTuple):
+    """A comment or a note among the rows; `position` counts the rows of data above it."""
+
+    position: int
+    row: int
+    cells: list[str]
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.cells)
+
+
+def declaration(line: str) -> tuple[str, str] | None:
+    """The key, in lower case, and the value of a line such as `# fluid: methane`."""
+    match = re.match(r"\W*([^\W\d][\w ()/°%-]{0,30}?)\s*[:=]\s*(.+)", line[:1000])
+    return (match[1].casefold(), match[2].strip(" ,;\t\"'")) if match else None
 
 
 @dataclass
@@ -37,6 +68,11 @@ class Table:
     bare_headers: list[str] = field(default_factory=list)
     citation: str = ""
     fluids: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
+    # The columns that were made from remarks.
+    from_remarks: list[int] = field(default_factory=list)
+    # Whether any cell may be a `Shown`.
+    has_formats: bool = False
 
     def fault(self, column: int, index: int, problem: str) -> InputError:
         cell = self.columns[column][index]
@@ -45,14 +81,30 @@ class Table:
 
     def declared(self, key: str) -> str | None:
         """The value of a line such as `# fluid: methane` above the header."""
-        matches = (re.match(rf"\W*{key}\s*[:=]\s*(.+)", line, re.I) for line in self.preamble)
-        return next((match[1].strip(" ,;\t\"'") for match in matches if match), None)
+        return next((found[1] for found in map(declaration, self.preamble) if found and found[0] == key), None)
 
     @property
     def stand_in_kind(self) -> str | None:
-        """A stand-in says what it is, so that it stays one wherever it is copied."""
-        kind = (self.declared("kind") or "").casefold()
-        return kind if kind in ("reference", "synthetic") else None
+        """A stand-in says what it is, so that it stays one wherever it is copied, and whatever it is joined to."""
+        lines = [*self.preamble, *(remark.text for remark in self.remarks)]
+        kinds = [found[1].casefold() for found in map(declaration, lines) if found and found[0] == "kind"]
+        return next((kind for kind in ("synthetic", "reference") if kind in kinds), None)
+
+    def shown_units(self, column: int) -> Array | None:
+        """What each cell's format shows after its number; None if no cell's shows anything."""
+        units = [getattr(cell, "unit", "") for cell in self.columns[column]] if self.has_formats else []
+        return np.array(units, dtype=object) if any(units) else None
+
+    def percent_cells(self, column: int) -> Array:
+        units = self.shown_units(column)
+        return np.zeros(len(self.rows), dtype=bool) if units is None else units == "%"
+
+    def shown_numbers(self, column: int, *, optional: bool = False) -> Array:
+        """As `numbers`, but 20 for a cell that holds 0.2 and shows 20 %."""
+        values = self.numbers(column, optional=optional)
+        if not self.has_formats:
+            return values
+        return values * [getattr(cell, "scale", 1.0) for cell in self.columns[column]]
 
     def is_empty(self, column: int) -> bool:
         cells = self.columns[column]
@@ -75,6 +127,10 @@ class Table:
     def numbers(self, column: int, *, optional: bool = False) -> Array:
         """NaN for an empty cell; in an optional column also for n/a and the like."""
         cells = self.columns[column]
+        for index, cell in enumerate(cells if self.has_formats else ()):
+            if getattr(cell, "scale", 1) < 1:
+                shown = f"{float(cell) * cell.scale:g}"
+                raise self.fault(column, index, f"is shown as {shown} by its format. Which is meant? Clear the format.")
         if isinstance(cells, np.ndarray):
             values = cells
         elif (values := self._plain_numbers(cells)) is None:
@@ -105,6 +161,20 @@ class Table:
         except ValueError:
             problem = "is not a number. Correct it, or empty the cell to skip the row."
         raise self.fault(column, index, problem)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """What is wrong with some rows of a column. It is raised only for a row that is used."""
+
+    table: Table
+    column: int
+    problem: str
+    sums: Array | None = None
+
+    def error(self, index: int) -> InputError:
+        detail = "" if self.sums is None else f" The row's fractions sum to {self.sums[index]:.6g}."
+        return self.table.fault(self.column, index, self.problem + detail)
 
 
 def is_comment(first_cell: str) -> bool:
@@ -190,11 +260,14 @@ def _fill(table: Table, rows: Iterable[Row], repeats: list[list[str]], advice: s
         if not (first[:1].isdigit() and len(cells) == width and cells[-1][-1:].isdigit()):
             filled = [cell for cell in cells if cell.strip()]
             if is_comment(first) and not _is_numbered_row(cells, width):
+                words = [cell.strip() for cell in (first.lstrip("#/%! "), *cells[1:]) if cell.strip()]
+                table.remarks.append(Remark(len(numbers), number, words))
                 continue
             if list(cells) in repeats:
                 continue
             is_note = width > 1 and len(filled) == 1 and filled[0].strip()[0].isalpha()
             if is_note or _SUMMARY.fullmatch(filled[0].strip()):
+                table.remarks.append(Remark(len(numbers), number, [filled[0].strip()]))
                 notes.append(f"{number} ('{shortened(filled[0], 40)}')")
                 continue
             if not _is_blank(cells[width:]) or (len(cells) < width and not allow_short):

@@ -13,7 +13,8 @@ from fitbench.config.schema import CompareConfig, FitConfig
 from fitbench.core import limits
 from fitbench.core.arrays import Array, plain
 from fitbench.core.errors import InputError, listing
-from fitbench.data.loading import Opened, extract, open_table, require_same_units, unique_names, with_name
+from fitbench.data.loading import Opened, extract, open_table, unique_names, with_name
+from fitbench.data.own_units import in_units_of_the_first
 from fitbench.data.points import Dataset, Needs
 from fitbench.fitting.coefficients import CoefficientSet
 from fitbench.fitting.engine import run_as_task
@@ -102,7 +103,7 @@ def load_contest(source: ConfigLike) -> Contest:
         for d in loaded
     ]
     files = [str(path) for path in (origin.file, *(dataset.path for dataset in loaded)) if path]
-    return Contest(config, contenders, components, summary, study_notices(config, loaded), files)
+    return Contest(config, contenders, components, summary, study_notices(config, loaded, components), files)
 
 
 def _expand(config: CompareConfig, index: int, components: ComponentTable, origin: Origin) -> list[Contender]:
@@ -141,6 +142,12 @@ def _offer(table: Opened, name: str, contenders: list[Contender], components: Co
             except InputError as error:
                 by_needs[needs] = error
         dataset = by_needs[needs]
+        try:
+            dataset = (
+                in_units_of_the_first(contender.datasets, dataset, needs) if isinstance(dataset, Dataset) else dataset
+            )
+        except InputError as error:
+            dataset = error
         reason = str(dataset) if isinstance(dataset, InputError) else _obstacle(contender, dataset, components)
         if isinstance(dataset, Dataset) and reason is None:
             contender.datasets.append(dataset)
@@ -155,9 +162,7 @@ def _offer(table: Opened, name: str, contenders: list[Contender], components: Co
 def _obstacle(contender: Contender, dataset: Dataset, components: ComponentTable) -> str | None:
     """Why the model cannot be used on this dataset. A fault in the config itself is raised."""
     model, config = contender.model, contender.config
-    first = contender.datasets[0] if contender.datasets else dataset
     try:
-        require_same_units(dataset, first.converted, model.needs, first.name)
         table = CoefficientSet(model, dataset.points, components)
     except InputError as error:
         return str(error)

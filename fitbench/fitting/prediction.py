@@ -13,9 +13,9 @@ from fitbench.config.schema import DatasetSpec, FitConfig
 from fitbench.core import limits
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, counted, unknown
-from fitbench.data.extraction import ALIASES
-from fitbench.data.loading import load_dataset, require_same_units
-from fitbench.data.points import PLAIN_HEADERS, Dataset, Points
+from fitbench.data.loading import load_dataset
+from fitbench.data.own_units import in_units_of
+from fitbench.data.points import ALIASES, PLAIN_HEADERS, Dataset, Points
 from fitbench.fitting.coefficients import CoefficientSet
 from fitbench.fitting.covariance import student_quantile
 from fitbench.fitting.evaluator import Evaluator
@@ -101,9 +101,8 @@ class Predictor:
             # The fitted data were of one fluid, so it need not be named again.
             needs = replace(needs, default_fluid={name: ends[0] for name, ends in fractions.items()})
         dataset = load_dataset(spec, needs, self.components, Origin())
-        if not needs.physical:
-            require_same_units(dataset, self.record["model"]["converted"], needs, "the fitted data")
-        return dataset
+        model = self.record.get("model", {})
+        return in_units_of(dataset, needs, model.get("converted", ()), model.get("units", {}), "the fitted data")
 
     def _state_table(self, state: Mapping[str, Any]) -> dict[str, Array]:
         try:

@@ -7,8 +7,7 @@ import numpy as np
 
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, counted
-from fitbench.data.extraction import ALIASES
-from fitbench.data.points import Dataset, join, per_point
+from fitbench.data.points import ALIASES, Dataset, join, per_point
 from fitbench.fitting import losses
 from fitbench.fitting.coefficients import CoefficientSet
 from fitbench.fitting.covariance import estimate_covariance

@@ -81,11 +81,11 @@ def _build(config: FitConfig, origin: Origin, shared: _Loading, depth: int) -> S
     declared = [*config.coefficients, *(name for each in earlier for name in _names_in(each))]
     model = build_model(config.model, declared, components, origin.within("model"))
     datasets = load_datasets(config.datasets, model.needs, components, origin, shared.datasets)
-    return Study(config, origin, model, components, datasets, earlier, study_notices(config, datasets))
+    return Study(config, origin, model, components, datasets, earlier, study_notices(config, datasets, components))
 
 
-def study_notices(config: Any, datasets: list[Dataset]) -> list[str]:
-    notices = stand_in_notices(config.datasets, datasets)
+def study_notices(config: Any, datasets: list[Dataset], components: ComponentTable) -> list[str]:
+    notices = stand_in_notices(config.datasets, datasets) + components.notices
     estimated = {c.name: c.estimated for dataset in datasets for c in dataset.points.components if c.estimated}
     return notices + [f"{name}: {listing(names)} estimated from its molar mass" for name, names in estimated.items()]
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from fitbench.core.arrays import Array, Value, spread_indices, thinned
 from fitbench.core.errors import InputError
-from fitbench.data.extraction import ALIASES
-from fitbench.data.points import Points
+from fitbench.data.points import ALIASES, Points
 from fitbench.fitting.evaluator import Evaluator
 from fitbench.fluids.components import Component
 from fitbench.models import states

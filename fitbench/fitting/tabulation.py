@@ -6,8 +6,7 @@ import numpy as np
 
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError
-from fitbench.data.extraction import ALIASES
-from fitbench.data.points import PLAIN_HEADERS, Dataset, per_point
+from fitbench.data.points import ALIASES, PLAIN_HEADERS, Dataset, per_point
 from fitbench.fitting import statistics
 from fitbench.fitting.coefficients import CoefficientSet, Entry
 from fitbench.fitting.covariance import Covariance
@@ -30,6 +29,7 @@ def model_record(model: Model, datasets: list[Dataset]) -> dict[str, Any]:
         "unit": model.target_unit,
         "inputs": None if model.needs.physical else inputs,
         "converted": [name for name in inputs if name in datasets[0].converted],
+        "units": {name: unit for dataset in reversed(datasets) for name, unit in dataset.units.items()},
     }
 
 

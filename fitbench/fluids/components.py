@@ -40,6 +40,8 @@ class Component:
 
 
 _NUMERIC = [field.name for field in fields(Component)][1:11]
+# Wider than the rounding of any printed molar mass, and narrower than the gap from a cut to its n-alkane.
+_SAME_MOLAR_MASS = 0.01
 
 
 def lighter_first(components: Iterable[Component]) -> tuple[Component, ...]:
@@ -68,13 +70,24 @@ class ComponentTable:
     def __init__(self, declared: Mapping[str, Mapping[str, Any]] | None = None) -> None:
         self._by_spelling = dict(_tabulated())
         self.is_customised = False
+        self.notices: list[str] = []
         for name, constants in (declared or {}).items():
             self.declare(name, constants)
 
     def declare(self, name: str, constants: Mapping[str, Any]) -> None:
         self.is_customised = True
         given = {key: value for key, value in constants.items() if key in _NUMERIC and value is not None}
-        if known := self.find(name):
+        known = self.find(name)
+        if known and known.is_pseudo:
+            raise InputError(f"'{name}' and '{known.name}' are the same name, as case, spaces and hyphens do not count")
+        if known and self._is_another_substance(name, known, constants):
+            del self._by_spelling[_folded(name)]
+            component = self._new(name, given, constants.get("specific_gravity"))
+            self.notices.append(
+                f"{name} is the declared component of {component.molar_mass:g} g/mol, not {known.name}, which that "
+                f"name otherwise means. To change {known.name} itself, declare it by that name."
+            )
+        elif known:
             component = replace(known, **given)
             self._by_spelling = {key: component if old is known else old for key, old in self._by_spelling.items()}
         else:
@@ -83,6 +96,21 @@ class ComponentTable:
             if (taken := self.find(spelling)) and taken is not component:
                 raise InputError(f"the alias '{spelling}' already means {taken.name}")
             self._by_spelling[_folded(spelling)] = component
+
+    def _is_another_substance(self, name: str, known: Component, constants: Mapping[str, Any]) -> bool:
+        """A cut called C7 or F2 shares its name with n-heptane or fluorine; its molar mass tells them apart."""
+        is_alias, molar_mass = _folded(name) != _folded(known.name), constants.get("molar_mass")
+        if molar_mass is None and is_alias and constants.get("specific_gravity"):
+            raise InputError(
+                f"'{name}' may be a petroleum cut or {known.name}. Give the cut's molar_mass, or write {known.name}."
+            )
+        differs = molar_mass is not None and abs(molar_mass / known.molar_mass - 1) > _SAME_MOLAR_MASS
+        if differs and not is_alias:
+            self.notices.append(
+                f"{name} is given {molar_mass:g} g/mol in place of {known.molar_mass:g}, and keeps its other constants "
+                "and published coefficients. Another substance needs another name."
+            )
+        return differs and is_alias
 
     def _new(self, name: str, given: dict[str, Any], specific_gravity: float | None) -> Component:
         if "." in name or not _folded(name):

@@ -8,6 +8,10 @@ GAS_CONSTANT = 8.314462618  # J/(mol K)
 R_BAR_CM3 = 10 * GAS_CONSTANT  # bar cm³/(mol K)
 
 STABLE, LIQUID, GAS = 0, 1, -1
+PHASE_NAMES = {LIQUID: "liquid", GAS: "gas"}
+PHASE_WORDS = dict.fromkeys(["l", "liq", "liquid", "saturated liquid"], LIQUID)
+PHASE_WORDS |= dict.fromkeys(["g", "v", "gas", "vapor", "vapour", "saturated vapor", "saturated vapour"], GAS)
+PHASE_WORDS |= dict.fromkeys(["", "fluid", "sc", "scf", "scr", "supercritical"], STABLE)
 
 
 class FluidState(NamedTuple):

@@ -10,8 +10,7 @@ import numpy as np
 from fitbench.core import expression
 from fitbench.core.arrays import Array, Value
 from fitbench.core.errors import InputError, shortened
-from fitbench.data.extraction import ALIASES
-from fitbench.data.points import Needs, Points
+from fitbench.data.points import ALIASES, Needs, Points
 from fitbench.fluids.components import ComponentTable
 from fitbench.models.base import Coefficient, Model, Values
 

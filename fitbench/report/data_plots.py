@@ -6,7 +6,7 @@ import numpy as np
 
 from fitbench.core.arrays import Array, spread_indices
 from fitbench.core.errors import InputError
-from fitbench.data.extraction import ALIASES
+from fitbench.data.points import ALIASES
 from fitbench.fitting.surface import grid, model_density
 from fitbench.fitting.validation import isotherms
 from fitbench.report import canvas

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from fitbench.core.arrays import Array
-from fitbench.data.extraction import ALIASES
-from fitbench.data.points import PLAIN_HEADERS, Points
+from fitbench.data.points import ALIASES, PLAIN_HEADERS, Points
 from fitbench.fitting.prediction import Predictor
 from fitbench.fitting.result import FitResult, parts
 from fitbench.fitting.surface import grid
