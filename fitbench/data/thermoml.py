@@ -13,6 +13,7 @@ from fitbench.core import limits
 from fitbench.core.errors import InputError, located
 from fitbench.core.files import decode
 from fitbench.data.table import Table
+from fitbench.data.thermoml_blocks import KINEMATIC, Record, merge_blocks
 from fitbench.fluids.components import ComponentTable
 
 # ThermoML's name, with its fixed unit, to our quantity and a header that the table reader knows.
@@ -33,8 +34,7 @@ _PHASES = {
     "Fluid (supercritical or subcritical phases)": "",
 }
 _WORDS = {"eta": "viscosity", "rho": "density"}
-
-Record = dict[str, str]
+_COMBINED = "combined"
 
 
 @dataclass
@@ -107,9 +107,10 @@ def read_thermoml(content: bytes, label: str, spec: DatasetSpec, target: str, co
         system = _choose(root, spec, target, components)
         names = _compound_names(root, components)
         records = [record for block in system.blocks for record in _records(block, names, target, warnings)]
-        if any("nu (m2/s)" in record for record in records):
-            densities = [each for each in systems(root, "rho", components) if set(each.fluids) == set(system.fluids)]
-            _add_densities(records, [r for s in densities for b in s.blocks for r in _records(b, names, "rho", [])])
+        paired = [each for each in systems(root, "rho", components) if set(each.fluids) == set(system.fluids)]
+        blocks = [block for each in paired for block in each.blocks] if any(KINEMATIC in r for r in records) else []
+        densities = [record for block in blocks for record in _records(block, names, "rho", [])]
+        merge_blocks(records, densities, system.fluids, components, warnings)
         if not records:
             raise InputError(f"{system} has no values")
     headers = list(dict.fromkeys(header for record in records for header in record))
@@ -179,11 +180,17 @@ def _property_records(block: Element, main: Element, names: dict[str, str], warn
         fixed |= _cells(header, _text(constraint, "nConstraintValue"), constraint, constraint, warnings)
     records = []
     for values in block.findall("NumValues"):
-        record = dict(fixed)
+        record, is_combined = dict(fixed), False
         for value in values:
             kind = "Var" if value.tag == "VariableValue" else "Prop"
             if column := columns.get((kind, _text(value, f"n{kind}Number"))):
-                record |= _cells(column[0], _text(value, f"n{kind}Value"), value, column[1], warnings)
+                cells = _cells(column[0], _text(value, f"n{kind}Value"), value, column[1], warnings)
+                is_combined |= bool(cells.pop(_COMBINED, "")) and column[1] is main
+                record |= cells
+        if is_combined:
+            # Zero, not empty: nor may the config's u_T_K add to it.
+            state = [header for quantity, header in _QUANTITIES.values() if quantity not in ("eta", _quantity(main))]
+            record |= {f"u_{header}": "0" for header in state if header in record}
         records.append(record)
     return records
 
@@ -196,46 +203,37 @@ def _cells(header: str, value: str, holder: Element, declaration: Element, warni
     cells = {header: value}
     if header[:2] not in _FRACTIONS.values():
         try:
-            uncertainty = _standard_uncertainty(holder, declaration, warnings)
+            uncertainty, is_combined = _standard_uncertainty(holder, declaration, warnings)
         except (ValueError, ZeroDivisionError):
             raise InputError(f"an uncertainty of '{header}' or its coverage is not a valid number") from None
         if uncertainty:
             cells[f"u_{header}"] = repr(uncertainty)
+            cells |= {_COMBINED: header} if is_combined else {}
     return cells
 
 
-def _standard_uncertainty(holder: Element, declaration: Element, warnings: list[str]) -> float | None:
-    # The combined uncertainty comes first: it includes what the variables add.
+def _standard_uncertainty(holder: Element, declaration: Element, warnings: list[str]) -> tuple[float | None, bool]:
+    """And whether it is the combined one, which comes first: it includes what the variables add."""
     for prefix in ("nComb", "n"):
         for stated in (element for element in holder if element.tag.endswith("Uncertainty")):
             if standard := _text(stated, f"{prefix}StdUncertValue"):
-                return float(standard)
+                return float(standard), prefix == "nComb"
             if expanded := _text(stated, f"{prefix}ExpandUncertValue"):
                 number = f"{prefix}UncertAssessNum"
                 notes = [e for e in declaration.findall(stated.tag) if _text(e, number) == _text(stated, number)]
-                note = next(iter(notes), None)
-                if factor := _text(note, f"{prefix}CoverageFactor"):
-                    return float(expanded) / float(factor)
-                if level := _text(note, f"{prefix}UncertLevOfConfid"):
-                    # By convention 95 % stands for k = 2.
-                    return float(expanded) / (
-                        2 if float(level) == 95 else NormalDist().inv_cdf(0.5 + float(level) / 200)
-                    )
+                if coverage := _coverage(next(iter(notes), None), prefix):
+                    return float(expanded) / coverage, prefix == "nComb"
                 warnings.append("an expanded uncertainty states no coverage, so it is left out")
+    return None, False
+
+
+def _coverage(note: Element | None, prefix: str) -> float | None:
+    if factor := _text(note, f"{prefix}CoverageFactor"):
+        return float(factor)
+    if level := _text(note, f"{prefix}UncertLevOfConfid"):
+        # By convention 95 % stands for k = 2.
+        return 2 if float(level) == 95 else NormalDist().inv_cdf(0.5 + float(level) / 200)
     return None
-
-
-def _add_densities(records: list[Record], densities: list[Record]) -> None:
-    """Pair kinematic viscosities with densities that another block reports at the very same state."""
-
-    def state(record: Record) -> frozenset[tuple[str, str]]:
-        return frozenset(item for item in record.items() if item[0][:2] in ("T ", "P ", "x_", "w_"))
-
-    by_state = {state(record): record for record in densities}
-    for record in records:
-        for header, value in by_state.get(state(record), {}).items():
-            if header.startswith("rho"):
-                record.setdefault(header, value)
 
 
 def _citation(root: Element) -> str:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 import fitbench
@@ -84,3 +86,42 @@ def test_files_from_the_archive(shared_data, file, options, count, slip):
 def test_measured_densities_from_the_archive(shared_data):
     result = fitbench.fit({"model": "density", "datasets": [shared_data / "thermoml/s10765-012-1373-z.xml"]})
     assert result.statistics["aad_percent"] < 3
+
+
+def by_mole(text, of=2):
+    changed = text.replace("Mass fraction", "Mole fraction")
+    return changed.replace("2</nOrgNum></RegNum></ConstraintID>", f"{of}</nOrgNum></RegNum></ConstraintID>")
+
+
+def test_blocks_that_give_their_composition_in_different_ways():
+    dataset = read(document(by_mole(block([1, 2])), by_mole(block([1, 2]), of=1), block([1, 2])), "a.xml")
+    by_mass = (0.25 / 100.202) / (0.25 / 100.202 + 0.75 / 114.229)
+    assert dataset.points.x[:, 0] == pytest.approx([0.25, 0.75, by_mass]) and not dataset.warnings
+
+
+def test_dynamic_and_kinematic_blocks_together():
+    kinematic = by_mole(block([1, 2], "Kinematic viscosity, m2/s", "7e-7"))
+    density = by_mole(block([1, 2], "Mass density, kg/m3", "690"), of=1).replace(">0.25<", ">0.75<")
+    points = read(document(block([1, 2]), kinematic, density), "a.xml").points
+    assert points["eta"] == pytest.approx([400, 483]) and points["u_eta"] == pytest.approx([2, 2e-6 * 690e6])
+    alone = read(document(block([1, 2]), kinematic), "a.xml")
+    assert len(alone.points) == 1 and "no density at the same state" in alone.warnings[0]
+
+
+def test_densities_by_mass_and_by_amount_together():
+    Path("a.xml").write_text(
+        document(block([1], "Mass density, kg/m3", "690"), block([1], "Amount density, mol/m3", "6000"))
+    )
+    observed = fitbench.fit({"model": "density", "datasets": ["a.xml"]}).deviations["observed"]
+    assert observed.tolist() == pytest.approx([690 / 114.229, 6])
+
+
+def test_a_combined_uncertainty_already_holds_that_of_the_temperature():
+    u_T = "<VarUncertainty><nStdUncertValue>0.5</nStdUncertValue></VarUncertainty>"
+    plain = MIXTURE.replace("</nVarValue>", f"</nVarValue>{u_T}")
+    combined = plain.replace(
+        "</nPropValue>",
+        "</nPropValue><CombinedUncertainty><nCombStdUncertValue>5e-6</nCombStdUncertValue></CombinedUncertainty>",
+    )
+    found = [read(content, "a.xml", u_T_K=0.1).points for content in (plain, combined)]
+    assert [each[name][0] for each in found for name in ("u_eta", "u_T")] == pytest.approx([2, 0.5, 5, 0])
