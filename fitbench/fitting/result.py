@@ -137,7 +137,7 @@ def load_result(path: str | os.PathLike[str], *, model: Any = None) -> FitResult
     record = read_record(Path(path))
     table = (Path(path) if Path(path).is_dir() else Path(path).parent) / "deviations.csv"
     try:
-        frame = pd.read_csv(table, converters=dict.fromkeys(_TEXT_COLUMNS, _unguarded))
+        frame = pd.read_csv(table, converters=dict.fromkeys(_TEXT_COLUMNS, _unguarded), float_precision="round_trip")
     except (OSError, ValueError):
         # result.json is whole by itself.
         frame = pd.DataFrame()

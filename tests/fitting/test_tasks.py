@@ -57,7 +57,12 @@ def finished_tasks(folder):
 def start_fit(config, *options):
     Path("c.yaml").write_text(json.dumps(config))
     command = [sys.executable, "-m", "fitbench", "fit", "c.yaml", "--out", "out", "--no-report", *options]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    # A test run in the background ignores Ctrl-C, and its children would too.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def stored():
