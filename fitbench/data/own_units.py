@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from fitbench.core.errors import InputError
 from fitbench.data.headers import parse_header
-from fitbench.data.points import Dataset, Needs
+from fitbench.data.points import ALIASES, Dataset, Needs
 from fitbench.data.units import QUANTITY_NAMES, Conversion, any_unit, conversion, is_unit, normalised
 
 
@@ -61,8 +61,8 @@ def in_units_of(
         said = f"'{name}' is {' and '.join(places)}"
         if change:
             columns[name], stated[name] = change(dataset.points[name]), wanted
-            if f"u_{name}" in dataset.points.columns:
-                columns[f"u_{name}"] = change.factor * dataset.points[f"u_{name}"]
+            if (u := f"u_{ALIASES.get(name, name)}") in dataset.points.columns:
+                columns[u] = change.factor * dataset.points[u]
             warnings.append(f"{said}, so it is converted to {wanted}")
         elif unit and wanted and (_is_meant_as_a_unit(unit) or _is_meant_as_a_unit(wanted)):
             raise InputError(f"{said}, and the one cannot be converted to the other. Give both in one unit.")

@@ -1,7 +1,7 @@
 """Building feos objects from our components, and its test of phase stability."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager
 from itertools import combinations
 from typing import Any
 
@@ -9,6 +9,19 @@ import numpy as np
 
 from fitbench.core.arrays import Array
 from fitbench.fluids.components import Component
+
+# The default of 100 steps runs out where a trial phase creeps towards the feed.
+_STABILITY_SEARCHES: tuple[dict[str, float], ...] = ({}, {"max_iter": 5_000}, {"max_iter": 5_000, "tol": 1e-4})
+
+
+@contextmanager
+def failure_passed_over() -> Iterator[None]:
+    """feos raises RuntimeError where it does not converge; a panic of its Rust code is not even an Exception."""
+    try:
+        yield
+    except BaseException as error:
+        if not isinstance(error, RuntimeError) and type(error).__name__ != "PanicException":
+            raise
 
 
 def equation(kind: str, components: Sequence[Component], kij: Array) -> Any:
@@ -45,17 +58,22 @@ def by_components_present(
 
 
 def splits(kind: str, components: Sequence[Component], kij: Array, T: Array, P: Array, x: Array) -> Array:
-    import feos
-    import si_units as si
-
-    unstable = np.zeros(len(T), dtype=bool)
+    """1 where the mixture splits, 0 where it is stable, NaN where feos cannot tell."""
+    unstable = np.zeros(len(T))
     for eos, rows, fractions in by_components_present(kind, components, kij, x):
         if fractions.shape[1] == 1:
             continue
         for row, composition in zip(rows, fractions, strict=True):
-            # A stability search that does not converge is no evidence of a second phase.
-            with suppress(RuntimeError):
-                temperature, pressure = T[row] * si.KELVIN, P[row] * 1e6 * si.PASCAL
-                state = feos.State(eos, temperature=temperature, pressure=pressure, composition=composition)
-                unstable[row] = not state.is_stable()
+            unstable[row] = _instability(eos, T[row], P[row], composition)
     return unstable
+
+
+def _instability(eos: Any, T: float, P: float, composition: Array) -> float:
+    import feos
+    import si_units as si
+
+    for options in _STABILITY_SEARCHES:
+        with failure_passed_over():
+            state = feos.State(eos, temperature=T * si.KELVIN, pressure=P * 1e6 * si.PASCAL, composition=composition)
+            return float(not state.is_stable(**options))
+    return np.nan

@@ -82,11 +82,9 @@ class PcSaft:
         for eos, rows, fractions in feos_bridge.by_components_present("pcsaft", self.components, self.kij, x):
             compositions: Any = fractions if fractions.shape[1] > 1 else [None] * len(rows)
             for row, composition in zip(rows.tolist(), compositions, strict=True):
-                try:
+                with feos_bridge.failure_passed_over():
                     state = feos.State(eos, temperature=kelvins[row] * si.KELVIN, composition=composition, **given(row))
-                except RuntimeError:
-                    continue
-                found[row] = wanted(state)
+                    found[row] = wanted(state)
         return found
 
     def splits(self, T: Array, P: Array, x: Array) -> Array:

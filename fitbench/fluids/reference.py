@@ -12,6 +12,7 @@ from fitbench.fluids.state import GAS, LIQUID
 
 # CoolProp underestimates liquid n-pentane by a fifth, and merely predicts isopentane by Chung's method.
 UNRELIABLE_VISCOSITY = ("n-pentane", "isopentane")
+_STEPS_TO_A_ROOT = 40
 
 
 class ReferenceFluid:
@@ -50,7 +51,33 @@ class ReferenceFluid:
                 self._state.specify_phase(imposed)
                 rho[rows] = self._each(self._library.PT_INPUTS, P[rows] * 1e6, T[rows], self._state.rhomolar) / 1e3
                 self._state.unspecify_phase()
+                rho[rows] = np.where(self._on_branch(T[rows], rho[rows], named), rho[rows], np.nan)
         return np.where(P == 0, 0.0, rho)
+
+    def _on_branch(self, T: Array, rho: Array, named: int) -> Array:
+        """Whether pressure rises all the way from the saturated phase to `rho`.
+
+        Between the spinodals these equations have further loops, whose roots are no state of the fluid.
+        """
+        library, saturated = self._library, self.saturation_densities(T)[int(named == LIQUID)]
+        path = np.linspace(np.where(np.isnan(saturated), rho, saturated), rho, _STEPS_TO_A_ROOT)
+        self._state.specify_phase(library.iphase_liquid if named == LIQUID else library.iphase_gas)
+        slopes = self._each(
+            library.DmolarT_INPUTS,
+            path.ravel() * 1e3,
+            np.tile(T, _STEPS_TO_A_ROOT),
+            lambda: self._state.first_partial_deriv(library.iP, library.iDmolar, library.iT),
+        )
+        self._state.unspecify_phase()
+        return (slopes.reshape(path.shape) > 0).all(axis=0) & ((rho > self.rho_critical) == (named == LIQUID))
+
+    def beyond_limits(self, T: Array, P: Array) -> dict[str, Array]:
+        """Where each stated limit of the equation of state is passed; CoolProp itself extrapolates in silence."""
+        return {
+            f"lower limit of {self.T_min:g} K": self.T_min > T,
+            f"upper limit of {self.T_max:g} K": self.T_max < T,
+            f"limit of {self.P_max:g} MPa": self.P_max < P,
+        }
 
     def pressure(self, T: Array, rho: Array) -> Array:
         return np.where(rho == 0, 0.0, self._each(self._library.DmolarT_INPUTS, rho * 1e3, T, self._state.p) / 1e6)

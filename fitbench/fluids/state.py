@@ -34,7 +34,7 @@ class EquationOfState(Protocol):
         ...
 
     def splits(self, T: Array, P: Array, x: Array) -> Array:
-        """True where the mixture would separate into two phases."""
+        """1 where the mixture would separate into two phases, 0 where it would not, NaN where the test fails."""
         ...
 
 

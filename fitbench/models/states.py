@@ -66,12 +66,25 @@ def _pure_fluids(points: Points, wanted: Array) -> Any:
             yield ReferenceFluid(component), rows
 
 
+def limit_warnings(points: Points, fluid: ReferenceFluid, rows: Array, P: Array) -> list[str]:
+    return [
+        f"CoolProp's equation of state is extrapolated past its {limit}: {points.describe(beyond & rows)}"
+        for limit, beyond in fluid.beyond_limits(points.T, P).items()
+        if (beyond & rows).any()
+    ]
+
+
+def _note_limits(points: Points, fluid: ReferenceFluid, rows: Array, P: Array, eos: str) -> None:
+    points.cache.setdefault(("extrapolated", eos), []).extend(limit_warnings(points, fluid, rows, P))
+
+
 def _eos_state(points: Points, eos: str) -> Array:
     equation, P, phase = equation_of_state(points, eos), points.P.copy(), points.phase.copy()
     # Coefficients were fitted with the equation's own density at the true pressure, so find that where we can.
     has_reference = points.x[:, [bool(component.coolprop) for component in points.components]].max(axis=1, initial=0)
     for fluid, rows in _pure_fluids(points, np.isnan(P) & (has_reference == 1)):
         P[rows] = fluid.pressure(points.T[rows], points.rho[rows])
+        _note_limits(points, fluid, rows, P, eos)
         phase[rows] = np.where(points.rho[rows] > fluid.rho_critical, LIQUID, GAS)
     state, by_pressure, by_density = np.full((3, len(points)), np.nan), P >= 0, np.isnan(P)
     if by_pressure.any():
@@ -118,17 +131,19 @@ def _reference_density(points: Points, eos: str) -> Array:
     _require_pure(points, np.isnan(rho), "density")
     for fluid, rows in _pure_fluids(points, np.isnan(rho)):
         rho[rows] = fluid.density(points.T[rows], points.P[rows], points.phase[rows])
-        if (beyond := rows & (fluid.P_max < points.P)).any():
-            points.cache.setdefault("extrapolated", []).append(
-                f"CoolProp's density is extrapolated past its limit of {fluid.P_max:g} MPa: {points.describe(beyond)}"
-            )
+        _note_limits(points, fluid, rows, points.P, "reference")
     return rho
+
+
+def _solved_by_coolprop(points: Points, rho: Array) -> Array:
+    is_named = (points.phase[np.isnan(rho)] != STABLE).all()
+    return require_solved(points, rho, f"CoolProp finds no density{' of the phase that is named' * bool(is_named)}")
 
 
 def density(points: Points, eos: str) -> Array:
     """In mol/L. An equation of state gives it wherever there is a pressure."""
     if eos == "reference":
-        return require_solved(points, _once(_reference_density, points, eos), "CoolProp finds no density")
+        return _solved_by_coolprop(points, _once(_reference_density, points, eos))
     if np.isnan(points.P).all():
         return points.rho
     return np.where(np.isnan(points.P), points.rho, fluid_state(points, eos).rho)
@@ -139,6 +154,7 @@ def _reference_pressure(points: Points, eos: str) -> Array:
     _require_pure(points, np.isnan(P), "pressure")
     for fluid, rows in _pure_fluids(points, np.isnan(P)):
         P[rows] = fluid.pressure(points.T[rows], points.rho[rows])
+        _note_limits(points, fluid, rows, P, "reference")
     return P
 
 
@@ -152,8 +168,8 @@ def pressure(points: Points, eos: str) -> Array:
 
 
 def _two_phase(points: Points, eos: str) -> Array:
-    """1 where a mixture splits, 0 where it does not, -1 where it was not tested."""
-    flags = np.zeros(len(points), dtype=np.int8)
+    """1 where a mixture splits, 0 where it does not, -1 where it was not sampled, NaN where the test failed."""
+    flags = np.zeros(len(points))
     rows = np.flatnonzero((points.x.max(axis=1) < 1) & (points.P > 0))
     flags[rows] = -1
     rows = thinned(rows, _MOST_STABILITY_TESTS)
@@ -167,17 +183,38 @@ def two_phase(points: Points, eos: str) -> Array:
     return _once(_two_phase, points, "pc-saft" if eos == "pc-saft" else "pr")
 
 
+def phase_at(points: Points, rho: Array) -> Array:
+    """LIQUID or GAS by the density, well below the (mean) critical temperature; elsewhere STABLE, for neither."""
+    side = np.sign(np.nan_to_num(rho * points.mean("vc_cm3_per_mol") / 1e3 - 1))
+    margin = np.where(points.x.max(axis=1) == 1, 0.98, 0.9)
+    return np.where(margin * points.mean("Tc_K") > points.T, side, STABLE).astype(np.int8)
+
+
+def _missing_phase(points: Points, eos: str) -> list[str]:
+    """Asked for a phase that it does not have, an equation of state gives the root of the other."""
+    if eos not in ("pr", "tpr", "pc-saft") or not points.phase.any():
+        return []
+    other = phase_at(points, FluidState(*_once(_eos_state, points, eos)).rho) * points.phase < 0
+    if not other.any():
+        return []
+    return [f"{eos} has no root of the phase that is named, so the other phase's is used: {points.describe(other)}"]
+
+
 def state_warnings(points: Points, eos: str) -> list[str]:
     parts = points.parts or (points,)
-    warnings = [text for part in parts for text in part.cache.get("extrapolated", ()) if eos == "reference"]
+    warnings = _missing_phase(points, eos)
+    warnings += dict.fromkeys(text for part in parts for text in part.cache.get(("extrapolated", eos), ()))
     if len(points.components) > 1:
-        flags = two_phase(points, eos)
+        flags, name = two_phase(points, eos), "PC-SAFT" if eos == "pc-saft" else "Peng-Robinson"
         if (split := flags == 1).any():
             named = " (the data name their phase)" if (points.phase[split] != STABLE).all() else ""
             warnings.append(
-                f"{counted(int(split.sum()), 'point')} in the two-phase region of "
-                f"{'PC-SAFT' if eos == 'pc-saft' else 'Peng-Robinson'}, treated as one phase{named}: "
+                f"{counted(int(split.sum()), 'point')} in the two-phase region of {name}, treated as one phase{named}: "
                 f"{points.describe(split)}"
+            )
+        if (failed := np.isnan(flags)).any():
+            warnings.append(
+                f"the two-phase test of {name} did not converge, and leaves untested {points.describe(failed)}"
             )
         if (untested := int((flags < 0).sum())) > 0:
             warnings.append(f"the two-phase test sampled the mixture points evenly and left out {untested:,}")
