@@ -132,7 +132,7 @@ def engine_alone(studies: list[Study]) -> None:
     for study in studies:
         for dataset in study.datasets:
             dataset.points.cache.clear()
-        found = search(Problem(study, {}), Runner())
+        found = search(Problem(study, {}).plan, Runner())
         estimate_covariance(found.objective, found.best.x)
 
 

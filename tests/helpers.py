@@ -42,6 +42,13 @@ def predicted(model, fluid=None, **state):
     return values if len(values) > 1 else values[0]
 
 
+def asked(source, *data, **options):
+    """A prediction's table, and its warnings as one text."""
+    with warnings.catch_warnings(action="ignore"):
+        frame = fitbench.predict(source, *data, **options)
+    return frame, "\n".join(frame.attrs["warnings"])
+
+
 def read(content, name="lab.csv", **options):
     Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return load_dataset(DatasetSpec(file=name, **options), Needs(), ComponentTable(), Origin())

@@ -32,7 +32,7 @@ def fit(config: Config, out: Out = None, jobs: Jobs = None, scheduler: Scheduler
     out = out or Path("runs", config.stem)
     record = fitbench.fit(config, out, jobs=jobs, scheduler=scheduler, report=report).to_dict()
     say(record["title"], *record["summary"])
-    show(fit_tables.coefficient_table(record), fit_tables.statistics_table(record))
+    show(fit_tables.coefficient_table(record), fit_tables.statistics_table(record), fit_tables.fluid_table(record))
     show(
         fit_tables.interval_table(record) if len(record["uncertainty"]) > 2 else None,
         fit_tables.validation_table(record),

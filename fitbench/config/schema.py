@@ -148,7 +148,8 @@ class FitOptions(Section):
     seed: int = Field(0, ge=0, lt=2**32)
     max_evaluations: int | None = Field(None, ge=1, le=10**9, description="For each start.")
     prior: Positive | None = Field(None, description="A prior on every free coefficient: sigma over the value.")
-    noise: Positive | None = Field(None, description="Scatter of the residuals, which weighs data against priors.")
+    noise: Positive | None = Field(None, description="The residuals' standard deviation, where it is known.")
+    tolerance_percent: Positive = Field(10.0, description="A larger AAD, also of one dataset or fluid, is not usable.")
     source_scales: bool = Field(False, description="Fits a scale factor for each dataset.")
 
 

@@ -6,9 +6,8 @@ from fitbench.core.arrays import Array
 from fitbench.core.errors import counted
 from fitbench.data.points import Points
 from fitbench.fluids.reference import ReferenceFluid
+from fitbench.fluids.state import STABLE
 
-# An estimate can be off by a factor of two or three; the smallest unit slip is ten.
-_SLIP_FACTOR = 6.0
 _NEAR_SATURATION = 0.02
 _NEIGHBOURS = 6
 _OUTLIER_SIGMAS, _OUTLIER_FLOOR = 6.0, 0.05
@@ -24,20 +23,6 @@ def duplicates(points: Points) -> list[str]:
     return [f"{counted(int(repeated.sum()), 'duplicate row')}, kept as given: {points.describe(repeated)}"]
 
 
-def unit_slip(points: Points, estimate: Array, estimator: str) -> list[str]:
-    """Compare the viscosities with an independent `estimate`."""
-    with np.errstate(all="ignore"):
-        ratio = points["eta"] / estimate
-    ratio = ratio[np.isfinite(ratio) & (ratio > 0)]
-    if not len(ratio) or 1 / _SLIP_FACTOR < (typical := float(np.median(ratio))) < _SLIP_FACTOR:
-        return []
-    factor = f"{10 ** round(abs(np.log10(typical))):,}"
-    return [
-        f"{points.label}: the viscosities are about {factor} times too {'high' if typical > 1 else 'low'} "
-        f"(their median ratio to {estimator} is {typical:.3g}). A unit slip is likely: check the units and the phase."
-    ]
-
-
 def saturation(points: Points) -> list[str]:
     """Pure-fluid points beside the saturation line, or at a density between its two branches."""
     near, inside = np.zeros((2, len(points)), dtype=bool)
@@ -46,6 +31,7 @@ def saturation(points: Points) -> list[str]:
         if component.coolprop and rows.any():
             fluid, T, rho = ReferenceFluid(component), points.T[rows], points.rho[rows]
             near[rows] = np.abs(points.P[rows] / fluid.saturation_pressure(T) - 1) < _NEAR_SATURATION
+            near &= points.phase == STABLE
             vapour, liquid = fluid.saturation_densities(T)
             inside[rows] = (rho > vapour * (1 + _NEAR_SATURATION)) & (rho < liquid * (1 - _NEAR_SATURATION))
     findings = {

@@ -15,6 +15,7 @@ from fitbench.core.errors import InputError, listing
 from fitbench.core.files import decode, read_bytes
 from fitbench.data import catalogue
 from fitbench.data.compilations import read_compilation
+from fitbench.data.context import read_context
 from fitbench.data.delimited import read_delimited
 from fitbench.data.extraction import Extraction
 from fitbench.data.own_units import in_units_of_the_first
@@ -147,6 +148,8 @@ def extract(opened: Opened, needs: Needs, components: ComponentTable) -> Dataset
         warnings=tuple(extraction.warnings),
         converted=tuple(name for name in points.columns if extraction.is_converted(name)),
         units={name: unit for name, unit in extraction.own.units.items() if name in (*needs.inputs, *needs.target)},
+        context=read_context(extraction, points, kept),
+        is_our_stand_in=source is not None and opened.kind != "measured",
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,12 @@ PLAIN_HEADERS = {"T": "T_K", "P": "P_MPa", "rho": "rho_mol_per_L", "eta": "visco
 # Names in filters and formulas.
 ALIASES = {name: name for name in PLAIN_HEADERS} | {plain: name for name, plain in PLAIN_HEADERS.items()}
 ALIASES |= {"p": "P", "viscosity": "eta"}
+
+
+def _read_only(values: Array) -> Array:
+    view = np.asarray(values).view()
+    view.flags.writeable = False
+    return view
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,15 @@ class Points:
     # Joined points remember their parts, so that a state computed for one dataset is reused by every model.
     parts: tuple["Points", ...] = ()
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        # A user's model that wrote into these would change the data for every later step.
+        object.__setattr__(self, "columns", {name: _read_only(values) for name, values in self.columns.items()})
+        object.__setattr__(self, "x", _read_only(self.x))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -97,6 +113,17 @@ class Points:
         return f"{where} ({'the first at ' * (len(rows) > 1)}{state})" if state else where
 
 
+def fluid_groups(points: Points) -> dict[str, Array]:
+    """The points of each pure fluid, and of each set of components that are mixed."""
+    present = points.x > 0
+    patterns = present[:1] if (present == present[:1]).all() else np.unique(present, axis=0)[::-1]
+    return {
+        " + ".join(each.name for each in compress(points.components, pattern)): (present == pattern).all(axis=1)
+        for pattern in patterns
+        if pattern.any()
+    }
+
+
 def join(parts: Sequence[Points]) -> Points:
     if len(parts) == 1:
         return parts[0]
@@ -135,6 +162,25 @@ class Needs:
 
 
 @dataclass(frozen=True)
+class Context:
+    """What a table says about its points beyond what the model uses."""
+
+    # For a formula: the state in our units and the composition, as far as they can be read.
+    state: Points | None = None
+    # Each point's fluid, where that is a name that we do not know.
+    labels: Array | None = None
+    # The other columns, by header, as numbers or as text.
+    spare: Mapping[str, Array] = field(default_factory=dict)
+
+    def take(self, index: Array) -> "Context":
+        return Context(
+            None if self.state is None else self.state.take(index),
+            None if self.labels is None else self.labels[index],
+            {header: values[index] for header, values in self.spare.items()},
+        )
+
+
+@dataclass(frozen=True)
 class Dataset:
     name: str
     kind: str
@@ -152,6 +198,22 @@ class Dataset:
     converted: tuple[str, ...] = ()
     # The units that its other columns state.
     units: Mapping[str, str] = field(default_factory=dict)
+    context: Context = field(default_factory=Context)
+    # One that the catalogue gives, and that needs no checking.
+    is_our_stand_in: bool = False
+
+    @property
+    def state(self) -> Points:
+        return self.points if self.context.state is None else replace(self.context.state, label=self.name)
+
+    def fluid_names(self) -> Array:
+        """Each point's pure fluid or mixture; empty where it is not known."""
+        names = (
+            np.full(len(self.points), "", dtype=object) if self.context.labels is None else self.context.labels.copy()
+        )
+        for name, rows in fluid_groups(self.state).items():
+            names[rows] = name
+        return names
 
     def source_labels(self) -> Array:
         """The laboratory behind each point: the table's own `source` column, or else the dataset."""

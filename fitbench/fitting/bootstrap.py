@@ -7,13 +7,17 @@ import numpy as np
 from scipy.special import ndtr
 
 from fitbench.core.arrays import Array, thinned
-from fitbench.fitting.covariance import student_quantile
+from fitbench.core.errors import listing
+from fitbench.fitting.covariance import Covariance, student_quantile
 from fitbench.fitting.objective import Objective
 from fitbench.fitting.solver import refit
 from fitbench.fitting.tasks import Runner
 
 MOST_STORED_SAMPLES = 2_000
 _TOLERATED_FAILURES = 0.025
+# With no unit above this leverage, ten or more bear on every direction, and no sample misses them all.
+_LEVERAGE_TO_MISS = 0.1
+_NO_INFORMATION = 1e-6
 
 
 def draw(groups: Array, seed: int, number: int) -> tuple[Array, np.random.Generator]:
@@ -39,6 +43,7 @@ def refit_sample(shared: tuple[Objective, Array, Array, int], number: int) -> li
 def bootstrap(
     objective: Objective,
     optimum: Array,
+    covariance: Covariance,
     names: list[str],
     groups: Array,
     count: int,
@@ -61,16 +66,63 @@ def bootstrap(
         )
     if by_source and units < 5:
         warnings.append(f"{label}: {units} sources are too few for its intervals to be more than a rough guide")
-    return summarise_samples(samples, names, tail) | {"count": count, "failed": failed, "warnings": warnings}
+    found: dict[str, Any] = summarise_samples(samples, names, tail)
+    found |= {"count": count, "failed": failed, "warnings": warnings}
+    blind, lost = _unfixed_by_samples(objective, optimum, covariance, groups, count, seed)
+    found |= {"unfixed_samples": blind, "lost": {"part": lost, "whole": covariance.root} if blind else None}
+    unfixed = is_lost(found["lost"], np.eye(len(names))) & ~covariance.undetermined
+    found["unfixed"] = np.array(names)[unfixed].tolist()
+    if unfixed.any():
+        warnings.append(
+            f"{label}: {blind} of {count} samples do not fix {listing(found['unfixed'])}, which too few "
+            f"{'sources' if by_source else 'points'} bear on; so it gives no interval or band that depends on that"
+        )
+    # Refits never move what the data do not fix, which would look like certainty.
+    for name in np.array(names)[unfixed | covariance.undetermined]:
+        found["intervals"][name], found["stderr"][name] = [None, None], None
+    return found
+
+
+def _unfixed_by_samples(
+    objective: Objective, optimum: Array, covariance: Covariance, groups: Array, count: int, seed: int
+) -> tuple[int, Array]:
+    """How many samples leave some direction unfixed, and the part of `covariance.root` that they lose on average."""
+    root, blind = covariance.root, 0
+    lost = np.zeros((root.shape[1],) * 2)
+    if np.bincount(groups, covariance.leverage).max() < _LEVERAGE_TO_MISS:
+        return 0, root @ lost
+    with np.errstate(all="ignore"):
+        whitened = root.T @ objective.residual_jacobian(optimum, np.sqrt(objective.weights))
+    priors = root.T @ objective.prior_jacobian()
+    for number in range(count):
+        shares, axes = np.linalg.eigh((whitened * draw(groups, seed, number)[0]) @ whitened.T + priors @ priors.T)
+        unseen = axes[:, shares < _NO_INFORMATION]
+        lost, blind = lost + unseen @ unseen.T / count, blind + bool(unseen.size)
+    shares, axes = np.linalg.eigh(lost)
+    return blind, root @ axes * np.sqrt(np.maximum(shares, 0))
+
+
+def is_lost(lost: dict[str, Any] | None, jacobian: Array) -> Array:
+    """For each column's quantity, whether the samples miss more of its variance than an interval can bear."""
+    if not lost:
+        return np.zeros(jacobian.shape[1], dtype=bool)
+    part, whole = (((np.array(lost[key], dtype=float).T @ jacobian) ** 2).sum(axis=0) for key in ("part", "whole"))
+    return np.asarray(part > _TOLERATED_FAILURES * whole)
 
 
 def summarise_samples(samples: Array, names: list[str], tail: float) -> dict[str, Any]:
-    enough = len(samples) > 1
-    ends = np.quantile(samples, [tail, 1 - tail], axis=0).T if enough else np.full((len(names), 2), np.nan)
+    enough, stored = len(samples) > 1, thinned(samples, MOST_STORED_SAMPLES)
+    own = _for_a_sample(tail, len(samples))
+    ends = np.quantile(samples, [own, 1 - own], axis=0).T if enough else np.full((len(names), 2), np.nan)
     spread = samples.std(axis=0, ddof=1) if enough else np.full(len(names), np.nan)
     return {
         "intervals": dict(zip(names, ends, strict=True)),
         "stderr": dict(zip(names, spread, strict=True)),
-        "tail": tail,
-        "samples": thinned(samples, MOST_STORED_SAMPLES),
+        "tail": _for_a_sample(tail, len(stored)),
+        "samples": stored,
     }
+
+
+def _for_a_sample(tail: float, count: int) -> float:
+    """On average k/(n + 1) of a distribution lies below the k-th of n draws, which NumPy takes as (k - 1)/(n - 1)."""
+    return max(((count + 1) * tail - 1) / max(count - 1, 1), 0.0)

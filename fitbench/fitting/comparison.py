@@ -17,12 +17,13 @@ from fitbench.data.loading import Opened, extract, open_table, unique_names, wit
 from fitbench.data.own_units import in_units_of_the_first
 from fitbench.data.points import Dataset, Needs
 from fitbench.fitting.coefficients import CoefficientSet
+from fitbench.fitting.contrast import contrast
 from fitbench.fitting.engine import run_as_task
 from fitbench.fitting.evaluator import Evaluator
 from fitbench.fitting.result import FitResult, from_payload, parts
 from fitbench.fitting.study import Study, component_table, study_notices
 from fitbench.fitting.tasks import Runner
-from fitbench.fitting.validation import isotherms, paired_interval
+from fitbench.fitting.validation import isotherms
 from fitbench.fluids.components import ComponentTable
 from fitbench.models import states
 from fitbench.models.base import Model
@@ -212,7 +213,9 @@ def run_contest(contest: Contest, runner: Runner) -> Comparison:
     rows = [_row(each, results.get(each.label), errors.get(each.label), contest) for each in contest.contenders]
     validation = contest.config.validation
     key = "validation_aad_percent" if validation else "aad_percent"
-    rows.sort(key=lambda row: (row["failed_datasets"], np.inf if row[key] is None else row[key]))
+    rows.sort(
+        key=lambda row: (row["failed_datasets"], *(np.inf if row[k] is None else row[k] for k in (key, "aad_percent")))
+    )
     clusters = _add_ranks(rows, key, results, studies, contest)
     record = {
         "format": 1,
@@ -227,10 +230,13 @@ def run_contest(contest: Contest, runner: Runner) -> Comparison:
 
 
 def _shared_warnings(results: dict[str, FitResult]) -> list[str]:
-    """Each warning once, with the models that raised it. Those about single coefficients stay in each fit's report."""
+    """Each warning once, with the models that raised it. Those about the details of a fit stay in its report."""
     raised: dict[str, list[str]] = {}
     for label, result in results.items():
-        own = {finding["message"] for finding in parts(result)[0]["identifiability"] if finding["kind"] == "weak"}
+        record, _, model = parts(result)
+        causes = ("model", "outliers", *["pooled"] * model.needs.physical)
+        own = {finding["message"] for finding in record["identifiability"] if finding["kind"] == "weak"}
+        own |= {doubt["message"] for doubt in record["diagnosis"] if doubt["cause"] in causes}
         for warning in (each for each in result.warnings if each not in own):
             raised.setdefault(warning, []).append(label)
     return [text if len(labels) == len(results) else f"{listing(labels, 4)}: {text}" for text, labels in raised.items()]
@@ -256,6 +262,10 @@ def _row(contender: Contender, result: FitResult | None, error: str | None, cont
         "converged": record.get("converged"),
         "usable": record.get("usable"),
         "failed_datasets": sum("error" in cell for cell in cells.values()),
+        **dict.fromkeys(("aad_ratio", "aad_ratio_low", "aad_ratio_high")),
+        "unpredictable_folds": sum(
+            not fold["predictable"] for fold in (record.get("validation") or {}).get("folds", ())
+        ),
         "cells": cells,
     }
 
@@ -274,12 +284,14 @@ def _add_ranks(
         if not all(np.array_equal(own[name], best[name]) for name in ("dataset", "row")):
             continue
         row["rank"] = rank = rank + 1
-        differences = np.abs(own[column]) - np.abs(best[column])
-        kept = fitted & np.isfinite(differences)
+        kept = fitted & np.isfinite(own[column]) & np.isfinite(best[column])
         if rank > 1 and kept.any():
-            low, high = paired_interval(differences[kept], clusters[kept])
-            row |= {"behind_best": differences[kept].mean(), "behind_best_low": low, "behind_best_high": high}
-            row["worse_than_best"] = bool(low > 0) if np.isfinite(low) else None
+            theirs, least = np.abs(own[column][kept]), np.abs(best[column][kept])
+            found = contrast(theirs, least, clusters[kept])
+            row |= {"aad_ratio": found.ratio, "aad_ratio_low": found.low, "aad_ratio_high": found.high}
+            row |= {"behind_best": theirs.mean() - least.mean(), "worse_than_best": found.is_worse}
+            base = theirs.mean() / found.ratio
+            row |= {"behind_best_low": base * (found.low - 1), "behind_best_high": base * (found.high - 1)}
     return unit
 
 

@@ -1,12 +1,13 @@
 """Standard errors that allow for weights, robust losses, priors, bounds and what the data do not fix."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from fitbench.core.arrays import Array
-from fitbench.fitting import losses
+from fitbench.fitting.noise import estimate_noise
 from fitbench.fitting.objective import Objective
 from fitbench.fitting.optimum import column_norms, rank_tolerance, triangle
 
@@ -18,7 +19,8 @@ _NULL_SHARE = 1e-4
 class Covariance:
     """`matrix` spans the directions that the data fix; it is meaningful for a coefficient only if `usable`."""
 
-    matrix: Array
+    # matrix = factor @ factor.T. Propagated through the factor, an ill-conditioned fit keeps twice the digits.
+    factor: Array
     method: str
     degrees_of_freedom: float
     at_bound: Array
@@ -29,6 +31,12 @@ class Covariance:
     inverse_curvature: Array
     norms: Array
     leverage: Array
+    # Its columns are steps in the coefficients that change the terms by one, in directions at right angles.
+    root: Array
+
+    @cached_property
+    def matrix(self) -> Array:
+        return self.factor @ self.factor.T
 
     @property
     def undetermined(self) -> Array:
@@ -50,32 +58,16 @@ class Covariance:
         return np.clip(matrix / np.outer(spread, spread), -1, 1)
 
     def quantile(self, level: float) -> float:
-        return student_quantile(self.degrees_of_freedom, level)
+        return quantile_for(self.method, self.degrees_of_freedom, level)
+
+
+def quantile_for(method: str, degrees_of_freedom: float, level: float) -> float:
+    """A noise that is stated has no uncertainty of its own."""
+    return float(ndtri(0.5 + level / 2)) if method == "stated" else student_quantile(degrees_of_freedom, level)
 
 
 def student_quantile(degrees_of_freedom: float, level: float) -> float:
     return float(stdtrit(degrees_of_freedom, 0.5 + level / 2)) if degrees_of_freedom > 0 else np.nan
-
-
-def _pseudo_residuals(objective: Objective, residuals: Array, fitted: int) -> tuple[Array, float]:
-    """Residuals for which least squares would have this loss's variance, and the loss's mean half-curvature."""
-    if objective.loss == "squares":
-        return residuals, 1.0
-    if objective.loss == "aad":
-        # The density of the residuals at zero, from Hall and Sheather's quantile spacing. The fit passes
-        # through as many points as it has coefficients; those say nothing of the spread.
-        spread = residuals[np.argsort(np.abs(residuals))[fitted:]]
-        if len(spread) < 2:
-            return np.full(len(residuals), np.nan), np.nan
-        width = min(0.49, (1.5 * ndtri(0.975) ** 2 / (2 * np.pi * len(spread))) ** (1 / 3))
-        sparsity = float(np.diff(np.quantile(spread, [0.5 - width, 0.5 + width]))[0]) / (2 * width)
-        return np.full(len(residuals), sparsity / 2 * np.sqrt(len(spread) / len(residuals))), 1 / (sparsity or np.inf)
-    slopes = losses.curvature(objective.loss, residuals, objective.loss_scale)
-    mean = float(np.average(slopes, weights=objective.weights))
-    if mean <= 0:
-        return np.full(len(residuals), np.nan), np.nan
-    huber_correction = 1 + fitted / len(residuals) * float(slopes.var()) / mean**2
-    return residuals * losses.damping(objective.loss, residuals, objective.loss_scale) * huber_correction / mean, mean
 
 
 def estimate_covariance(objective: Objective, x: Array) -> Covariance:
@@ -99,22 +91,25 @@ def _estimate(objective: Objective, x: Array) -> Covariance:
     whitened = root.T @ data
     leverage = np.einsum("ij,ij->j", whitened, whitened)
     freedom = round(len(leverage) - float(leverage.sum()), 6) if objective.priors else len(leverage) - int(seen.sum())
-    pseudo, half_curvature = _pseudo_residuals(objective, objective.residuals(x), int(seen.sum()))
-    pseudo = pseudo * root_weights
-    method = "classical" if objective.loss == "squares" else "sparsity" if objective.loss == "aad" else "huber"
-    if np.ptp(objective.weights) > 0:
-        # Valid whether the weights stand for importance or for inverse variances (MacKinnon and White's HC3).
-        whitened *= pseudo / np.maximum(1 - leverage, 1e-3)
-        middle, method = whitened @ whitened.T, "sandwich"
-        if objective.priors:
-            middle += objective.priors.noise**2 * (root.T @ prior) @ (root.T @ prior).T
-        matrix = root @ middle @ root.T * (1.0 if freedom > 0 else np.nan)
-    elif objective.priors:
-        matrix, method = objective.priors.noise**2 * root @ root.T, "posterior"
-    else:
-        matrix = (pseudo @ pseudo / freedom if freedom > 0 else np.nan) * root @ root.T
+    noise = estimate_noise(objective, objective.residuals(x), whitened, root, freedom)
+    middle = (whitened * (objective.weights * noise.variance)) @ whitened.T
     if objective.priors:
-        # The priors count as observations.
-        freedom = max(freedom, len(leverage) + prior.shape[1] - int(seen.sum()))
-    inverse_curvature = root @ root.T / half_curvature if half_curvature else root @ root.T
-    return Covariance(matrix, method, freedom, at_bound, no_effect, embedded[~seen], inverse_curvature, norms, leverage)
+        middle += objective.priors.noise**2 * (root.T @ prior) @ (root.T @ prior).T
+    if np.isfinite(middle).all():
+        sizes, axes = np.linalg.eigh(middle)
+        factor = root @ axes * np.sqrt(np.maximum(sizes, 0))
+    else:
+        factor = np.full((len(x), 1), np.nan)
+    inverse_curvature = root @ root.T / (noise.half_curvature or 1.0)
+    return Covariance(
+        factor,
+        noise.method,
+        noise.freedom,
+        at_bound,
+        no_effect,
+        embedded[~seen],
+        inverse_curvature,
+        norms,
+        leverage,
+        root,
+    )

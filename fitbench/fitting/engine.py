@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fitbench.core.arrays import Array, plain, thinned
-from fitbench.core.errors import InputError, counted, listing
-from fitbench.data import checks
-from fitbench.data.points import Dataset
-from fitbench.fitting import identifiability, statistics, surface, tabulation, validation
+from fitbench.core.arrays import Array, plain
+from fitbench.core.errors import InputError
+from fitbench.data.points import per_point
+from fitbench.fitting import cautions, identifiability, ranges, statistics, surface, tabulation, validation
 from fitbench.fitting.bootstrap import bootstrap
 from fitbench.fitting.covariance import Covariance, estimate_covariance
+from fitbench.fitting.diagnosis import diagnose, with_probable_cause
 from fitbench.fitting.journal import library_versions
 from fitbench.fitting.mcmc import require_emcee, sample_posterior
 from fitbench.fitting.problem import Problem
@@ -20,27 +20,36 @@ from fitbench.fitting.propagation import covariance_record
 from fitbench.fitting.record import FORMAT, Record
 from fitbench.fitting.result import FitResult, to_payload
 from fitbench.fitting.search import Found, search, summarise_starts
-from fitbench.fitting.study import Study, inherited_values
+from fitbench.fitting.statistics import Deviations
+from fitbench.fitting.study import Study, inherited_values, seen_by_stages
 from fitbench.fitting.tasks import Runner, single_threaded
-from fitbench.fitting.verdict import judge
-from fitbench.models import states
-from fitbench.models.estimate import quick_estimate
-
-_POINTS_FOR_A_UNIT_CHECK = 200
-_FAR_FROM_PUBLISHED = 100
+from fitbench.fitting.verdict import judge, over_tolerance
 
 
 def run_study(study: Study, runner: Runner) -> FitResult:
     stages = [run_study(each, runner).to_dict() if isinstance(each, Study) else each for each in study.earlier]
     inherited, warnings = inherited_values(study, stages)
     with single_threaded():
-        problem = Problem(study, inherited)
+        with with_probable_cause(study.datasets):
+            problem = Problem(study, inherited)
         # What can be refused is refused before any time is spent on fitting.
         folds, sources = _check_requests(problem)
-        warnings += [text for dataset in study.datasets for text in _data_warnings(dataset, problem)]
-        found = search(problem, runner)
-        record, columns = _examine(problem, found, folds, sources, runner)
-    record["warnings"] = list(dict.fromkeys(study.notices + warnings + record["warnings"]))
+        found = search(problem.plan, runner)
+        if found.best.cost == np.inf:
+            with np.errstate(all="ignore"), with_probable_cause(study.datasets):
+                undefined = ~np.isfinite(problem.objective.residuals(problem.start) ** 2)
+                raise problem.evaluator.undefined(problem.coefficients.start_values(), undefined)
+        record, columns, doubts = _examine(problem, found, sources, runner)
+        seen = seen_by_stages(study, stages) if folds or not problem.is_fitted.all() else ~problem.is_fitted
+        if folds and study.config.validation:
+            numbers, names = folds
+            record["validation"], columns["validation_deviation_percent"] = validation.cross_validate(
+                problem, study.config.validation.method, numbers, names, seen, runner
+            )
+            record["warnings"] += record["validation"].pop("warnings")
+    warnings += [text for dataset in study.datasets for text in dataset.warnings]
+    warnings += cautions.about_predictions(problem, record, seen)
+    record["warnings"] = list(dict.fromkeys(doubts + study.notices + warnings + record["warnings"]))
     record["config"] = study.resolved_config(inherited)
     record["stages"] = [
         {key: stage[key] for key in ("title", "converged", "statistics", "datasets")}
@@ -68,22 +77,10 @@ def _check_requests(problem: Problem) -> tuple[Any, Any]:
     return folds, sources
 
 
-def _data_warnings(dataset: Dataset, problem: Problem) -> list[str]:
-    """The checks of `fitbench data check` that cost next to nothing."""
-    points, warnings = dataset.points, list(dataset.warnings)
-    if dataset.kind != "measured" or not problem.model.needs.physical:
-        return warnings
-    if "checks" not in points.cache:
-        points.cache["checks"] = checks.duplicates(points)
-        if "eta" in points.columns:
-            sample = points.take(thinned(np.arange(len(points)), _POINTS_FOR_A_UNIT_CHECK))
-            points.cache["checks"] += checks.unit_slip(sample, quick_estimate(sample), "a friction-theory estimate")
-    return warnings + points.cache["checks"]
-
-
 def _examine(
-    problem: Problem, found: Found, folds: Any, sources: Any, runner: Runner
-) -> tuple[Record, dict[str, Array]]:
+    problem: Problem, found: Found, sources: Any, runner: Runner
+) -> tuple[Record, dict[str, Array], list[str]]:
+    """The record, the per-point columns, and the doubts about the data that head the warnings."""
     study, objective, best = problem.study, found.objective, found.best
     names, values = [entry.name for entry in problem.coefficients.free], problem.coefficients.values(best.x)
     calculated = problem.everywhere.predict(values)
@@ -96,7 +93,9 @@ def _examine(
     findings = (
         identifiability.diagnose(names, objective, best.x, covariance, running, physical=physical) if names else []
     )
-    columns = tabulation.point_columns(problem, calculated, surface.model_density(problem.everywhere, values))
+    deviations, density = problem.deviations(calculated), surface.model_density(problem.everywhere, values)
+    columns = tabulation.point_columns(problem, deviations, density)
+    inputs = ranges.inputs_of(study.model, problem.points, density)
     record: Record = {
         "format": FORMAT,
         "title": study.config.title or study.model.label,
@@ -104,68 +103,67 @@ def _examine(
         "converged": best.verified and not running.any(),
         "usable": None,
         "summary": [],
-        "warnings": [finding.message for finding in findings] + _model_warnings(problem, values, calculated),
+        "warnings": [finding.message for finding in findings] + cautions.about_the_model(problem, values, calculated),
         "coefficients": tabulation.coefficient_records(problem, objective, best.x, residuals, covariance),
-        **tabulation.statistics_records(problem, calculated, objective, residuals),
-        "ranges": tabulation.fitted_ranges(problem, columns),
+        **tabulation.statistics_records(problem, deviations, objective, residuals),
+        "fluids": tabulation.fluid_records(problem, deviations, inputs),
+        "tolerance_percent": problem.options.tolerance_percent if problem.is_judged_in_percent else None,
+        "ranges": ranges.spans(inputs, problem.is_fitted),
+        "conditions": ranges.conditions_record(problem, density),
         "identifiability": [vars(finding) for finding in findings],
         "surface": surface.check_surface(problem.evaluator, values) if names else [],
         "covariance": covariance_record(names, covariance),
         **tabulation.unusual_point_records(problem, objective, residuals, covariance, columns),
-        "solver": _solver_record(found, residuals),
+        "solver": _solver_record(found, residuals, problem.sources()),
         "starts": summarise_starts(found.starts, names, objective) if len(found.starts) > 1 else None,
         "uncertainty": _uncertainty(problem, found, covariance, sources, runner),
         "validation": None,
         "seed": problem.options.seed,
         "versions": library_versions(),
     }
-    if folds and study.config.validation:
-        method = study.config.validation.method
-        record["validation"], predicted = validation.cross_validate(
-            objective, best.x, method, folds[0], folds[1], runner
-        )
-        columns["validation_deviation_percent"] = np.full(len(calculated), np.nan)
-        columns["validation_deviation_percent"][problem.is_fitted] = statistics.deviations_percent(
-            predicted, objective.observed
-        )
-    parts = [record["validation"] or {}, *(each for each in record["uncertainty"].values() if isinstance(each, dict))]
+    parts = [each for each in record["uncertainty"].values() if isinstance(each, dict)]
     record["warnings"] += record["surface"] + [text for part in parts for text in part.pop("warnings", ())]
-    return record, columns
+    record["warnings"] += cautions.about_the_errors(problem, objective, residuals, covariance) if names else []
+    _add_held_out_within_range(record, problem, deviations, inputs)
+    doubts = diagnose(problem, deviations, density, is_poor=bool(over_tolerance(record)))
+    record["diagnosis"] = [
+        {"cause": each.cause, "message": each.message, "decisive": each.spoils is not None}
+        for each in doubts
+        if each.cause != "other"
+    ]
+    return record, columns, [each.message for each in doubts]
 
 
-def _model_warnings(problem: Problem, values: dict[str, Any], calculated: Array) -> list[str]:
-    model, evaluator = problem.model, problem.everywhere
-    warnings = evaluator.cautions(values)
-    if model.needs.physical:
-        warnings += states.state_warnings(evaluator.points_with_kij(values), model.eos)
-    if (undefined := ~np.isfinite(calculated)).any():
-        warnings.append(
-            f"undefined at {counted(int(undefined.sum()), 'held-out point')}: {problem.points.describe(undefined)}"
-        )
-    if model.target_label == "viscosity" and (negative := calculated <= 0).any():
-        warnings.append(f"the model's viscosity is not positive at {problem.points.describe(negative)}")
-    ratios = {e.name: abs(values[e.name] / e.published) for e in problem.coefficients.free if e.published}
-    if far := [name for name, ratio in ratios.items() if ratio > _FAR_FROM_PUBLISHED]:
-        warnings.append(
-            f"over {_FAR_FROM_PUBLISHED} times the published value, so unlikely to keep its meaning: {listing(far)}"
-        )
-    if not np.isfinite(problem.at_start[problem.is_fitted]).all():
-        warnings.append("the model is undefined at the starting values, so the fit began from a point near them")
-    return warnings
+def _add_held_out_within_range(
+    record: Record, problem: Problem, deviations: Deviations, inputs: dict[str, Array]
+) -> None:
+    if problem.is_fitted.all():
+        return
+    conditions = ranges.conditions_of(problem.model, problem.state)
+    outside = ranges.outside_fitted(record, inputs, conditions, problem.fluid_names)
+    within = ~np.any([problem.is_fitted, *outside.values()], axis=0)
+    owner = per_point(problem.study.datasets, np.arange(len(record["datasets"])))
+    for index, dataset in enumerate(record["datasets"]):
+        if dataset["held_out"]:
+            rows = within & (owner == index)
+            dataset["aad_percent_within_range"] = deviations.summary(rows)["aad_percent"] if rows.any() else np.nan
 
 
-def _solver_record(found: Found, residuals: Array) -> dict[str, Any]:
+def _solver_record(found: Found, residuals: Array, sources: Array) -> dict[str, Any]:
     objective = found.objective
-    is_scatter = len(residuals) >= 30 and not statistics.is_rounding_noise(objective, residuals)
+    is_scatter = not statistics.is_rounding_noise(objective, residuals)
     return {
         "cost": found.best.cost,
         "evaluations": found.evaluations,
         "optimum_verified": found.best.verified,
         "at_evaluation_limit": found.best.at_evaluation_limit,
+        "other_starts": found.other_starts,
+        "from_other_start": found.rescued,
         "derivatives": "exact" if objective.program.exact else "central differences",
         "loss_scale": objective.loss_scale if objective.loss not in ("squares", "aad") else None,
-        "noise": objective.priors.noise if objective.priors else None,
-        "serial_correlation": statistics.serial_correlation(residuals) if is_scatter else None,
+        "noise": objective.priors.noise if objective.priors else objective.stated_noise,
+        "serial_correlation": statistics.serial_correlation(residuals) if is_scatter and len(residuals) >= 30 else None,
+        "sources_differ": is_scatter and statistics.groups_differ(residuals, sources),
     }
 
 
@@ -183,10 +181,7 @@ def _uncertainty(
         results["profile"] = profile(objective, best, covariance, names, options.level, runner)
     for key, groups in (("bootstrap", np.arange(len(objective.observed))), ("source_bootstrap", sources)):
         if count := getattr(options, key):
-            results[key] = bootstrap(objective, best.x, names, groups, count, seed, options.level, runner)
-            # Refits never move what the data do not fix, which would look like certainty.
-            for name in np.array(names)[covariance.undetermined]:
-                results[key]["intervals"][name], results[key]["stderr"][name] = [None, None], None
+            results[key] = bootstrap(objective, best.x, covariance, names, groups, count, seed, options.level, runner)
     if options.mcmc:
         results["mcmc"] = sample_posterior(
             objective, best.x, covariance, names, options.mcmc, seed, options.level, runner

@@ -1,6 +1,7 @@
 """A model bound to points: the state is prepared once, then only the coefficients change."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fitbench.fluids import pseudo
 from fitbench.models.base import Values
 
 _KEPT_STATES = 4
+_COPY_ADVICE = "Write `P = points.P * 10`, say, and not `P *= 10`."
 
 
 class Evaluator:
@@ -32,18 +34,35 @@ class Evaluator:
         kij = {(e.components[0].name, e.components[1].name): float(values[e.name]) for e in self._kij}
         return self.points.with_kij(kij, shared_cache=not self._kij_moves)
 
+    @contextmanager
+    def _running_the_model(self) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except ValueError as error:
+            if "read-only" not in str(error):
+                raise
+            raise InputError(f"{self.model.label} changes the data in place. {_COPY_ADVICE}") from error
+
+    def require_repeatable(self, values: Mapping[str, Value], earlier: Array) -> None:
+        if not np.allclose(self.predict(values), earlier, rtol=1e-9, atol=0, equal_nan=True):
+            raise InputError(
+                f"{self.model.label} gives other values each time that it is called. Does it change its state in "
+                f"place? {_COPY_ADVICE}"
+            )
+
     def state(self, values: Mapping[str, Value]) -> Any:
         """A free k_ij of the equation of state is the one thing that makes us prepare again."""
         key = tuple(float(values[entry.name]) for entry in self._kij)
         if key not in self._states:
             if len(self._states) >= _KEPT_STATES:
                 del self._states[next(iter(self._states))]
-            with np.errstate(all="ignore"):
+            with self._running_the_model():
                 self._states[key] = self.model.prepare(self.points_with_kij(values))
         return self._states[key]
 
     def at(self, values: Mapping[str, Value]) -> Value:
-        with np.errstate(all="ignore"):
+        with self._running_the_model():
             return self.model.viscosity(self.state(values), Values(values, self.points.components))
 
     def __call__(self, free_values: Sequence[Value] | Array) -> Value:

@@ -38,12 +38,16 @@ def _groups(linked: Array) -> list[Array]:
     return [members for label in range(count) if len(members := np.flatnonzero(labels == label)) > 1]
 
 
+def has_gone_far(objective: Objective, x: Array) -> Array:
+    unbounded = np.isinf(np.where(x > 0, objective.upper, objective.lower))
+    return unbounded & (np.abs(x) > _FAR * objective.scale)
+
+
 def running_away(objective: Objective, solution: Solution, start: Array, covariance: Covariance) -> Array:
     """Coefficients for which the fit keeps improving as they grow, and those that shrink to zero with them."""
     x, running = solution.x, np.zeros(len(start), dtype=bool)
     loose = ~(covariance.stderr < np.abs(x)) & ~covariance.at_bound
-    unbounded = np.isinf(np.where(x > 0, objective.upper, objective.lower))
-    for j in np.flatnonzero(loose & unbounded & (np.abs(x) > _FAR * objective.scale)):
+    for j in np.flatnonzero(loose & has_gone_far(objective, x)):
         # If the solver stopped on what looks like an optimum, probe: a flat valley is not a sloping one.
         running[j] = not solution.verified or (
             _cost_along(objective, x, int(j), 2.0) <= solution.cost * (1 + 1e-7)

@@ -18,6 +18,8 @@ class Priors:
     sigma: Array
     # The scatter of the data's residuals, which puts the priors on their scale.
     noise: float = 1.0
+    # True where it is neither stated nor to be had from the fit.
+    noise_is_assumed: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Objective:
     loss: str = "squares"
     loss_scale: float = 1.0
     priors: Priors | None = None
+    # The residuals' standard deviation, where it is known and not to be estimated.
+    stated_noise: float | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the cached properties, so that its checksum does not depend on what has been computed."""
@@ -115,7 +119,8 @@ class Objective:
         if priors:
             kept = priors.index != j
             index = priors.index[kept] - (priors.index[kept] > j)
-            priors = Priors(index, priors.mean[kept], priors.sigma[kept], priors.noise) if kept.any() else None
+            priors = replace(priors, index=index, mean=priors.mean[kept], sigma=priors.sigma[kept])
+            priors = priors if kept.any() else None
         lower, upper, scale = (np.delete(each, j) for each in (self.lower, self.upper, self.scale))
         return replace(
             self, program=_Held(self.program, j, value), lower=lower, upper=upper, scale=scale, priors=priors

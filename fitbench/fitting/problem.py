@@ -1,24 +1,21 @@
 """From a study to the objective that the solver minimises."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, counted
-from fitbench.data.points import ALIASES, Dataset, join, per_point
-from fitbench.fitting import losses
+from fitbench.data.points import ALIASES, Dataset, Points, join, per_point
 from fitbench.fitting.coefficients import CoefficientSet
-from fitbench.fitting.covariance import estimate_covariance
 from fitbench.fitting.evaluator import Evaluator
 from fitbench.fitting.objective import Objective, Priors
-from fitbench.fitting.program import compile_program
+from fitbench.fitting.plan import NUDGE, Plan
+from fitbench.fitting.program import Program, compile_program
+from fitbench.fitting.statistics import Deviations, deviations_percent
 from fitbench.fitting.study import Study
-
-# With fewer degrees of freedom than this, the fit's own scatter says too little about the noise.
-_FREEDOM_TO_ESTIMATE_NOISE = 5
-_SETTLED = 1e-3
 
 
 class Problem:
@@ -45,6 +42,7 @@ class Problem:
         self.start = self.coefficients.start
         self._check_size()
         self.objective = self._objective()
+        self.plan = self._plan()
 
     def _datasets_to_fit(self) -> list[Dataset]:
         """If all are held out, and so nothing is fitted, the statistics are those of all."""
@@ -85,7 +83,7 @@ class Problem:
     def _stated_uncertainty(self, dataset: Dataset) -> float:
         if dataset.uncertainty_percent:
             return dataset.uncertainty_percent / 100
-        relative = self.model.observed_uncertainty(dataset.points) / np.abs(self.model.observed(dataset.points))
+        relative = self.model.observed_uncertainty(dataset.points) / self.model.observed_size(dataset.points)
         if not (relative > 0).any():
             with self.study.origin.at("fit", "source_scales"):
                 raise InputError(
@@ -101,7 +99,7 @@ class Problem:
     def _own_uncertainty(self) -> Array:
         percent = per_point(self.datasets, [dataset.uncertainty_percent or np.nan for dataset in self.datasets])
         u = self.model.observed_uncertainty(self.fitted_points)
-        u = np.where(np.isnan(u), percent / 100 * np.abs(self.observed[self.is_fitted]), u)
+        u = np.where(np.isnan(u), percent / 100 * self.model.observed_size(self.fitted_points), u)
         advice = "a column such as u_viscosity_uPa_s, or the dataset's `uncertainty_percent`"
         self._require(u > 0, f"`residual: uncertainty` needs a positive uncertainty ({advice}), and there is none for")
         return u
@@ -110,6 +108,7 @@ class Problem:
         if self.options.residual == "uncertainty":
             return 1 / self._own_uncertainty()
         if self.options.residual == "relative":
+            observed = self.model.observed_size(self.fitted_points) if self.model.is_logarithmic else observed
             self._require(
                 observed != 0, "a relative residual is undefined for a value of zero; use `residual: absolute`"
             )
@@ -139,9 +138,11 @@ class Problem:
             loss=self.options.loss,
             loss_scale=self.options.loss_scale or 1.0,
             priors=Priors(np.array(list(stated)), means, sigmas) if stated else None,
+            stated_noise=self.options.noise,
         )
-        objective = replace(objective, scale=self._scale(objective))
-        return self._with_noise(objective, self._first_noise(objective))
+        if not objective.program.exact:
+            self.everywhere.require_repeatable(self.coefficients.start_values(), self.at_start)
+        return replace(objective, scale=self._scale(objective))
 
     def _scale(self, objective: Objective) -> Array:
         """The start's size; for a start at zero, the change that would move the model by a tenth."""
@@ -152,56 +153,45 @@ class Problem:
             guess = np.minimum(0.1 * objective.data_size / effect, objective.upper - objective.lower)
         return np.where(self.start != 0, objective.scale, np.where(np.isfinite(guess) & (guess > 0), guess, 1.0))
 
-    def _first_noise(self, objective: Objective) -> float:
-        if self.options.noise or self.options.residual == "uncertainty" or not objective.priors:
-            return self.options.noise or 1.0
-        with np.errstate(all="ignore"):
-            misfit = float(np.sqrt(np.mean(objective.weights * objective.residuals(self.start) ** 2)))
-        return misfit if 0 < misfit < np.inf else 1.0
+    def _plan(self) -> Plan:
+        free = self.coefficients.free
+        published = [entry.value if entry.published is None else entry.published for entry in free]
+        return Plan(
+            self.objective,
+            self.start,
+            self.options,
+            self.model.observed_size(self.fitted_points) if self.is_judged_in_percent else None,
+            tuple(self._nudged_programs()) if self.options.residual == "uncertainty" and free else (),
+            sum(not entry.name.startswith("scale.") for entry in free),
+            np.array(published) if any(entry.published is not None for entry in free) else None,
+        )
 
-    @staticmethod
-    def _with_noise(objective: Objective, noise: float) -> Objective:
-        return replace(objective, priors=replace(objective.priors, noise=noise)) if objective.priors else objective
+    def _nudged_programs(self) -> Iterator[Program]:
+        points = self.fitted_points
+        for name in (name for name in self.model.needs.inputs if name in points.columns):
+            if (u := np.nan_to_num(points[f"u_{ALIASES.get(name, name)}"])).any():
+                nudged = replace(points.with_columns(**{name: points[name] + NUDGE * u}), lenient=True)
+                evaluator = Evaluator(self.coefficients, nudged, self.evaluator.scaled)
+                yield compile_program(evaluator, self.start, np.broadcast_to(evaluator(self.start), len(points)))
 
     @property
-    def estimates_loss_scale(self) -> bool:
-        return self.options.loss in losses.TUNING and self.options.loss_scale is None
+    def is_judged_in_percent(self) -> bool:
+        """Other targets than ours may pass through zero, which is what an absolute residual is chosen for."""
+        return self.model.measured_quantity is not None or self.options.residual != "absolute"
 
-    def reweighted(self, objective: Objective, x: Array) -> Objective | None:
-        """The objective with all that depends on the fit brought up to date at `x`; None if nothing moved."""
-        updated = self._with_effective_variance(objective, x)
-        with np.errstate(all="ignore"):
-            residuals = updated.residuals(x)
-        floor = 1e-10 * updated.data_size / np.sqrt(len(residuals))
-        if self.estimates_loss_scale:
-            scatter = max(losses.robust_scatter(residuals), floor)
-            updated = replace(updated, loss=self.options.loss, loss_scale=losses.TUNING[self.options.loss] * scatter)
-        own = sum(not entry.name.startswith("scale.") for entry in self.coefficients.free)
-        if updated.priors and not self.options.noise and len(residuals) - own >= _FREEDOM_TO_ESTIMATE_NOISE:
-            freedom = len(residuals) - estimate_covariance(updated, x).leverage.sum()
-            squares = replace(updated, priors=None, loss="squares" if updated.loss == "aad" else updated.loss).cost(x)
-            updated = self._with_noise(updated, max(float(np.sqrt(squares / freedom)), floor))
+    def deviations(self, calculated: Array) -> Deviations:
+        return Deviations(
+            calculated, self.observed, deviations_percent(*self.model.as_measured(self.points, calculated))
+        )
 
-        def settings(each: Objective) -> Array:
-            return np.append(each.gain, [each.loss_scale, each.priors.noise if each.priors else 1.0])
+    @cached_property
+    def state(self) -> Points:
+        """As `points`, but for a formula with the state and the composition that its tables give."""
+        return self.points if self.model.needs.physical else join([each.state for each in self.study.datasets])
 
-        moved = updated is not objective and not np.allclose(settings(updated), settings(objective), _SETTLED, 0)
-        return updated if moved or updated.loss != objective.loss else None
-
-    def _with_effective_variance(self, objective: Objective, x: Array) -> Objective:
-        """Add to each point's variance what the uncertainty of its T, P or density does to the model."""
-        points = self.fitted_points
-        inputs = [name for name in self.model.needs.inputs if name in points.columns]
-        uncertain = {name: np.nan_to_num(points[f"u_{ALIASES.get(name, name)}"]) for name in inputs}
-        uncertain = {name: u for name, u in uncertain.items() if u.any()}
-        if self.options.residual != "uncertainty" or not uncertain:
-            return objective
-        values = self.coefficients.values(x)
-        here, variance = self.evaluator.predict(values), self._own_uncertainty() ** 2
-        for name, u in uncertain.items():
-            nudged = replace(points.with_columns(**{name: points[name] + 0.01 * u}), lenient=True)
-            variance += np.nan_to_num((Evaluator(self.coefficients, nudged).predict(values) - here) / 0.01) ** 2
-        return replace(objective, gain=1 / np.sqrt(variance))
+    @cached_property
+    def fluid_names(self) -> Array:
+        return np.concatenate([dataset.fluid_names() for dataset in self.study.datasets])
 
     def sources(self) -> Array:
         return np.concatenate([dataset.source_labels() for dataset in self.datasets])

@@ -15,6 +15,7 @@ def covariance_record(names: list[str], covariance: Covariance) -> dict[str, Any
         "method": covariance.method,
         "degrees_of_freedom": covariance.degrees_of_freedom,
         "matrix": covariance.matrix,
+        "factor": covariance.factor,
         "correlation": covariance.correlation,
         "undetermined_directions": unseen,
     }
@@ -25,7 +26,13 @@ def propagated_variance(covariance: dict[str, Any], jacobian: Array) -> Array:
     count = len(covariance["names"])
     matrix = np.array(covariance["matrix"], dtype=float).reshape(count, count)
     unseen = np.array(covariance["undetermined_directions"], dtype=float).reshape(-1, count)
-    variance = np.maximum(np.einsum("ij,ij->j", matrix @ jacobian, jacobian), 0)
+    if "factor" in covariance:
+        variance = ((np.array(covariance["factor"], dtype=float).reshape(count, -1).T @ jacobian) ** 2).sum(axis=0)
+    else:
+        # A result from before the factor was stored. Where the terms cancel to rounding noise, there is no answer.
+        variance = np.einsum("ij,ij->j", matrix @ jacobian, jacobian)
+        rounding = 1e-14 * np.einsum("ij,ij->j", np.abs(matrix) @ np.abs(jacobian), np.abs(jacobian))
+        variance = np.where(variance < rounding, np.nan, variance)
     # Rounding leaves crumbs of the other coefficients in a direction, hence the size of all that could cancel.
     depends = (
         np.abs(unseen @ jacobian) > 1e-5 * (np.abs(unseen) @ np.abs(jacobian)) + 1e-9 * _reach(matrix, unseen, variance)

@@ -8,7 +8,8 @@ import numpy as np
 from fitbench.config.schema import FitOptions
 from fitbench.core.arrays import Array
 from fitbench.fitting.objective import Objective
-from fitbench.fitting.problem import Problem
+from fitbench.fitting.plan import Plan
+from fitbench.fitting.rescue import other_starts, rescue
 from fitbench.fitting.solver import Solution, defined_start, solve
 from fitbench.fitting.tasks import Runner
 
@@ -22,22 +23,25 @@ class Found:
     best: Solution
     starts: list[Solution]
     evaluations: int
+    # The starts that were tried unasked, and whether the best point comes from one.
+    other_starts: int = 0
+    rescued: bool = False
 
 
-def search(problem: Problem, runner: Runner) -> Found:
-    objective, options = problem.objective, problem.options
-    start = defined_start(objective, problem.start) if len(problem.start) else problem.start
-    if start is None or objective.cost(start) == np.inf:
-        with np.errstate(all="ignore"):
-            undefined = ~np.isfinite(objective.residuals(problem.start) ** 2)
-        raise problem.evaluator.undefined(problem.coefficients.start_values(), undefined)
-    # Until there is a fit to estimate it from, a robust loss has no scale.
-    first = replace(objective, loss="squares") if problem.estimates_loss_scale else objective
+def search(plan: Plan, runner: Runner) -> Found:
+    """The best point has an infinite cost if no start can be found at which the model is defined."""
+    options = plan.options
+    start = defined_start(plan.objective, plan.start) if len(plan.start) else plan.start
+    if start is None:
+        start = min(other_starts(plan, plan.objective), key=plan.objective.cost, default=plan.start)
+    first = plan.first_objective(start)
+    if first.cost(start) == np.inf:
+        return Found(first, Solution(start, np.inf), [], 0)
     if runner.scheduler and len(start):
         solution = Solution.from_json(runner.map("fit", _main_start, (first, options.max_evaluations), [start])[0])
     else:
         solution = solve(first, start, options.max_evaluations)
-    objective, best = _settled(problem, first, solution)
+    objective, best = _settled(plan, first, solution)
     starts = [best]
     if len(start) and options.starts > 1:
         design = list(SearchBox(objective, start, options.spread).design(options.starts - 1, options.seed))
@@ -54,8 +58,12 @@ def search(problem: Problem, runner: Runner) -> Found:
             # It had only the short budget of an extra start.
             best = solve(objective, best.x)
             evaluations += best.evaluations
-        objective, best = _settled(problem, objective, best)
-    return Found(objective, best, starts, evaluations)
+        objective, best = _settled(plan, objective, best)
+    other = rescue(plan, objective, best)
+    if other.solution:
+        objective, best = _settled(plan, objective, other.solution)
+        starts += [best] if len(starts) > 1 else []
+    return Found(objective, best, starts, evaluations + other.evaluations, other.tried, other.solution is not None)
 
 
 def _main_start(shared: tuple[Objective, int | None], start: Array) -> dict[str, Any]:
@@ -66,10 +74,10 @@ def _other_start(shared: tuple[Objective, int | None], start: Array) -> dict[str
     return solve(shared[0], start, shared[1], persistent=False).to_json()
 
 
-def _settled(problem: Problem, objective: Objective, solution: Solution) -> tuple[Objective, Solution]:
-    cap = problem.options.max_evaluations
+def _settled(plan: Plan, objective: Objective, solution: Solution) -> tuple[Objective, Solution]:
+    cap = plan.options.max_evaluations
     for _ in range(_REWEIGHTING_ROUNDS if len(solution.x) else 0):
-        updated = problem.reweighted(objective, solution.x)
+        updated = plan.reweighted(objective, solution.x)
         if updated is None:
             break
         objective, used = updated, solution.evaluations

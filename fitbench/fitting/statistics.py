@@ -1,9 +1,10 @@
 """How well a model fits: deviations, information criteria, and the points that stand out."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import fdtrc, ndtri
 
 from fitbench.core.arrays import Array
 from fitbench.fitting.covariance import Covariance
@@ -20,20 +21,30 @@ def deviations_percent(calculated: Array, observed: Array) -> Array:
         return np.where(observed != 0, 100 * (calculated - observed) / observed, np.nan)
 
 
-def summarise(calculated: Array, observed: Array) -> dict[str, Any]:
-    """Any undefined prediction makes every figure NaN: an average over the rest would flatter the model."""
-    deviations = deviations_percent(calculated, observed)[observed != 0]
-    deviations = deviations if len(deviations) else np.array([np.nan])
-    with np.errstate(all="ignore"):
-        squares, total = ((calculated - observed) ** 2).sum(), ((observed - observed.mean()) ** 2).sum()
-        return {
-            "n": len(observed),
-            "aad_percent": np.abs(deviations).mean(),
-            "bias_percent": deviations.mean(),
-            "max_percent": np.abs(deviations).max(),
-            "r2": 1 - squares / total if total else np.nan,
-            "rmse": np.sqrt(squares / len(observed)),
-        }
+@dataclass(frozen=True)
+class Deviations:
+    """`percent` is of the measured value; the others are of the target, which may be a function of it."""
+
+    calculated: Array
+    observed: Array
+    percent: Array
+
+    def summary(self, rows: Array | slice = slice(None)) -> dict[str, Any]:
+        """Any undefined prediction makes every figure NaN: an average over the rest would flatter the model."""
+        calculated, observed, percent = self.calculated[rows], self.observed[rows], self.percent[rows]
+        # A measured zero has no percentage.
+        percent = percent[~(np.isnan(percent) & np.isfinite(calculated))]
+        percent = percent if len(percent) else np.array([np.nan])
+        with np.errstate(all="ignore"):
+            squares, total = ((calculated - observed) ** 2).sum(), ((observed - observed.mean()) ** 2).sum()
+            return {
+                "n": len(observed),
+                "aad_percent": np.abs(percent).mean(),
+                "bias_percent": percent.mean(),
+                "max_percent": np.abs(percent).max(),
+                "r2": 1 - squares / total if total else np.nan,
+                "rmse": np.sqrt(squares / len(observed)),
+            }
 
 
 def information_criteria(residuals: Array, weights: Array, free: int) -> dict[str, float]:
@@ -93,3 +104,13 @@ def printing_resolution(objective: Objective, x: Array, residuals: Array, covari
         return 10.0 ** np.floor(
             np.log10(np.clip(np.where(np.isnan(finest), 1e-4 * size, finest), 1e-11 * size, size / 10))
         )
+
+
+def groups_differ(residuals: Array, labels: Array) -> bool:
+    """Whether the groups' means are further apart than chance puts them in one fit of 200, by the F-test."""
+    group = np.unique(labels.astype(str), return_inverse=True)[1]
+    count, means = group.max() + 1, np.bincount(group, residuals) / np.bincount(group)
+    between, within = ((means[group] - residuals.mean()) ** 2).sum(), ((residuals - means[group]) ** 2).sum()
+    if not 1 < count < len(residuals) or not within > 0:
+        return False
+    return bool(fdtrc(count - 1, len(group) - count, between / (count - 1) / (within / (len(group) - count))) < 0.005)

@@ -14,6 +14,8 @@ from fitbench.fitting.objective import Objective
 from fitbench.fitting.problem import Problem
 from fitbench.fitting.program import compile_program
 from fitbench.fitting.propagation import covariance_record, propagated_variance
+from fitbench.fitting.ranges import spans
+from fitbench.fitting.statistics import Deviations
 from fitbench.models.base import Model
 
 _OWN_COLUMNS = ("dataset", "kind", "held_out", "row", "observed", "calculated", "deviation_percent")
@@ -27,13 +29,14 @@ def model_record(model: Model, datasets: list[Dataset]) -> dict[str, Any]:
         "source": model.source,
         "target": model.target_label,
         "unit": model.target_unit,
+        "measured": model.measured_column,
         "inputs": None if model.needs.physical else inputs,
         "converted": [name for name in inputs if name in datasets[0].converted],
         "units": {name: unit for dataset in reversed(datasets) for name, unit in dataset.units.items()},
     }
 
 
-def point_columns(problem: Problem, calculated: Array, density: Array) -> dict[str, Array]:
+def point_columns(problem: Problem, deviations: Deviations, density: Array) -> dict[str, Array]:
     points, datasets, needs = problem.points, problem.study.datasets, problem.model.needs
     columns = {
         key: per_point(datasets, np.array([getattr(dataset, field) for dataset in datasets], dtype=kind))
@@ -55,22 +58,23 @@ def point_columns(problem: Problem, calculated: Array, density: Array) -> dict[s
         columns |= {
             PLAIN_HEADERS[name]: points[name] for name in ("T", "P") if name in points.columns and name not in used
         }
-    columns |= {"observed": problem.observed, "calculated": calculated}
-    columns["deviation_percent"] = statistics.deviations_percent(calculated, problem.observed)
+    columns |= {"observed": problem.observed, "calculated": deviations.calculated}
+    columns["deviation_percent"] = deviations.percent
     if len(problem.start):
-        columns["start_deviation_percent"] = statistics.deviations_percent(problem.at_start, problem.observed)
+        columns["start_deviation_percent"] = problem.deviations(problem.at_start).percent
     return columns
 
 
-def fitted_ranges(problem: Problem, columns: dict[str, Array]) -> dict[str, list[float]]:
-    """By the names that the model gives its inputs."""
-    points, needs = problem.points, problem.model.needs
-    values = {name: points[name] for name in needs.inputs if name in points.columns}
-    if "model_rho_mol_per_L" in columns:
-        values["rho"] = columns["model_rho_mol_per_L"]
-    values |= points.fractions
-    fitted = {name: column[problem.is_fitted & np.isfinite(column)] for name, column in values.items()}
-    return {name: [column.min(), column.max()] for name, column in fitted.items() if len(column)}
+def fluid_records(problem: Problem, deviations: Deviations, inputs: dict[str, Array]) -> list[dict[str, Any]]:
+    """The statistics and ranges of each pure fluid or mixture; of its held-out points apart."""
+    records = []
+    for name in filter(None, dict.fromkeys(problem.fluid_names.tolist())):
+        for held_out in (False, True):
+            if (rows := (problem.fluid_names == name) & (problem.is_fitted != held_out)).any():
+                records.append(
+                    {"name": name, **deviations.summary(rows), "held_out": held_out, "ranges": spans(inputs, rows)}
+                )
+    return records
 
 
 def _origin(entry: Entry) -> str:
@@ -141,12 +145,14 @@ def _published_values(problem: Problem) -> Array:
         return np.full(len(problem.points), np.nan)
 
 
-def statistics_records(problem: Problem, calculated: Array, objective: Objective, residuals: Array) -> dict[str, Any]:
-    observed, fitted, is_fit = problem.observed, problem.is_fitted, bool(len(problem.start))
-    overall = statistics.summarise(calculated[fitted], observed[fitted])
+def statistics_records(
+    problem: Problem, deviations: Deviations, objective: Objective, residuals: Array
+) -> dict[str, Any]:
+    fitted, is_fit = problem.is_fitted, bool(len(problem.start))
+    overall = deviations.summary(fitted)
     if is_fit:
         overall |= statistics.information_criteria(residuals, objective.weights, len(problem.start))
-    published = _published_values(problem)
+    published = problem.deviations(_published_values(problem))
     datasets, end = [], 0
     for dataset in problem.study.datasets:
         rows = slice(end, end := end + len(dataset.points))
@@ -154,8 +160,8 @@ def statistics_records(problem: Problem, calculated: Array, objective: Objective
             {
                 "name": dataset.name,
                 "kind": dataset.kind,
-                **statistics.summarise(calculated[rows], observed[rows]),
-                "published_aad_percent": statistics.summarise(published[rows], observed[rows])["aad_percent"],
+                **deviations.summary(rows),
+                "published_aad_percent": published.summary(rows)["aad_percent"],
                 "weight": dataset.weight,
                 "held_out": dataset.held_out,
                 "citation": dataset.citation,
@@ -164,9 +170,9 @@ def statistics_records(problem: Problem, calculated: Array, objective: Objective
         )
     return {
         "statistics": overall,
-        "start_statistics": statistics.summarise(problem.at_start[fitted], observed[fitted]),
-        "published_statistics": statistics.summarise(published[fitted], observed[fitted]),
-        "held_out_statistics": None if fitted.all() else statistics.summarise(calculated[~fitted], observed[~fitted]),
+        "start_statistics": problem.deviations(problem.at_start).summary(fitted),
+        "published_statistics": published.summary(fitted),
+        "held_out_statistics": None if fitted.all() else deviations.summary(~fitted),
         "datasets": datasets,
     }
 

@@ -1,18 +1,22 @@
-"""Cross-validation, and whether one model's deviations are really smaller than another's."""
+"""Cross-validation: each fold is fitted from the config's own start, as if the points left out did not exist."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fitbench.config.schema import ValidationOptions
 from fitbench.core.arrays import Array
-from fitbench.core.errors import InputError
-from fitbench.fitting import statistics
-from fitbench.fitting.covariance import student_quantile
-from fitbench.fitting.objective import Objective
+from fitbench.core.errors import InputError, listing
+from fitbench.fitting.covariance import estimate_covariance
+from fitbench.fitting.identifiability import running_away
+from fitbench.fitting.plan import Plan
 from fitbench.fitting.problem import Problem
-from fitbench.fitting.solver import solve
+from fitbench.fitting.propagation import covariance_record, propagated_variance
+from fitbench.fitting.search import search
 from fitbench.fitting.tasks import Runner
+
+_SEEN_EARLIER = "an earlier stage was fitted to these points"
 
 
 def isotherms(T: Array, width: float) -> Array:
@@ -49,40 +53,66 @@ def folds(problem: Problem, options: ValidationOptions) -> tuple[Array, list[str
 
 
 def cross_validate(
-    objective: Objective, optimum: Array, method: str, numbers: Array, names: list[str], runner: Runner
+    problem: Problem, method: str, numbers: Array, names: list[str], seen: Array, runner: Runner
 ) -> tuple[dict[str, Any], Array]:
-    """The summary, and each point's prediction by the fit that did not see it."""
-    results = runner.map(method, _predict_fold, (objective, optimum, numbers), range(len(names)))
-    predicted, rows = np.empty(len(numbers)), []
+    """The summary, and each point's deviation in the fit that did not see it. `seen` are those that a stage saw."""
+    points, fitted = problem.fitted_points, np.flatnonzero(problem.is_fitted)
+    known = [points[name] for name in (*problem.model.needs.inputs, *problem.model.needs.target)]
+    twins = np.unique(np.nan_to_num(np.column_stack([*known, points.x]), nan=-1), axis=0, return_inverse=True)[1]
+    results = runner.map(method, _predict_fold, (problem.plan, numbers, twins.ravel()), range(len(names)))
+    predicted = np.full(len(problem.points), np.nan)
+    for number, result in enumerate(results):
+        predicted[fitted[numbers == number]] = result["predicted"]
+    deviations = problem.deviations(np.where(seen, np.nan, predicted))
+    free, rows = np.array([entry.name for entry in problem.coefficients.free], dtype=object), []
     for number, (name, result) in enumerate(zip(names, results, strict=True)):
-        left_out = numbers == number
-        predicted[left_out] = result["predicted"]
-        summary = statistics.summarise(predicted[left_out], objective.observed[left_out])
-        rows.append({"name": name, "converged": result["converged"], **summary})
+        left_out, unfixed = fitted[numbers == number], free[result["unfixed"]].tolist()
+        obstacle = _SEEN_EARLIER if seen[left_out].any() else None
+        obstacle = f"the other points do not fix {listing(unfixed)}" if unfixed else obstacle
+        about = {"name": name, "converged": result["converged"], "predictable": obstacle is None, "unfixed": unfixed}
+        rows.append({**about, "obstacle": obstacle, **deviations.summary(left_out)})
+    rest = fitted[np.array([row["predictable"] for row in rows])[numbers]]
+    record = {
+        "method": method,
+        "statistics": deviations.summary(fitted),
+        "predictable_statistics": deviations.summary(rest) if 0 < len(rest) < len(fitted) else None,
+        "folds": rows,
+        "warnings": _warnings(method, rows, int((~np.isfinite(predicted[rest])).sum())),
+    }
+    return record, deviations.percent
+
+
+def _warnings(method: str, rows: list[dict[str, Any]], undefined: int) -> list[str]:
     warnings = []
-    if unsure := sum(not row["converged"] for row in rows):
+    for obstacle in dict.fromkeys(row["obstacle"] for row in rows if row["obstacle"]):
+        names = listing([row["name"] for row in rows if row["obstacle"] == obstacle], 4)
+        warnings.append(f"{method}: {names} cannot be predicted, as {obstacle}; so there is no overall figure")
+    if unsure := sum(row["predictable"] and not row["converged"] for row in rows):
         warnings.append(f"{method}: {unsure} of {len(rows)} refits did not converge; their best points were used")
-    if undefined := int((~np.isfinite(predicted)).sum()):
+    if undefined:
         warnings.append(f"{method}: the refitted model is undefined at {undefined} of the points left out")
-    summary = statistics.summarise(predicted, objective.observed)
-    return {"method": method, "statistics": summary, "folds": rows, "warnings": warnings}, predicted
+    return warnings
 
 
-def _predict_fold(shared: tuple[Objective, Array, Array], number: int) -> dict[str, Any]:
-    objective, optimum, numbers = shared
-    solution = solve(objective.take(np.flatnonzero(numbers != number)), optimum)
+def _predict_fold(shared: tuple[Plan, Array, Array], number: int) -> dict[str, Any]:
+    """A copy of a point that is left out, as from a file listed twice, is left out with it."""
+    plan, numbers, twins = shared
+    left_out, count = np.flatnonzero(numbers == number), len(plan.start)
+    program, kept = plan.objective.program.take(left_out), np.flatnonzero(~np.isin(twins, twins[left_out]))
     with np.errstate(all="ignore"):
-        predicted = objective.program.take(np.flatnonzero(numbers == number)).value(solution.x)
-    return {"predicted": predicted.tolist(), "converged": solution.verified}
-
-
-def paired_interval(differences: Array, clusters: Array, level: float = 0.95) -> tuple[float, float]:
-    """For the mean of point-by-point differences. Points of one cluster err together, so clusters are the sample."""
-    clusters = np.unique(clusters, return_inverse=True)[1]
-    count, mean = int(clusters.max()) + 1, float(differences.mean())
-    if count < 2:
-        return np.nan, np.nan
-    # The delete-one-cluster jackknife, which stays honest when the clusters are few or unequal.
-    without = (differences.sum() - np.bincount(clusters, differences)) / (len(differences) - np.bincount(clusters))
-    half_width = student_quantile(count - 1, level) * float(np.sqrt((count - 1) * np.mean((without - mean) ** 2)))
-    return mean - half_width, mean + half_width
+        if not count:
+            return {"predicted": program.value(plan.start).tolist(), "converged": True, "unfixed": []}
+        found = search(plan.take(kept), Runner()) if len(kept) else None
+        if found is None or found.best.cost == np.inf:
+            return {"predicted": [np.nan] * len(left_out), "converged": False, "unfixed": list(range(count))}
+        x, covariance = found.best.x, estimate_covariance(found.objective, found.best.x)
+        running = running_away(found.objective, found.best, plan.start, covariance)
+        # The root for the factor: only what the fold fixes matters here, not how well.
+        covariance = replace(covariance, no_effect=covariance.no_effect | running, factor=covariance.root)
+        predicted, jacobian = program.value(x), np.nan_to_num(program.jacobian(x))
+        blind = np.isnan(propagated_variance(covariance_record([""] * count, covariance), jacobian))
+    return {
+        "predicted": np.where(blind, np.nan, predicted).tolist(),
+        "converged": found.best.verified and not running.any(),
+        "unfixed": np.flatnonzero(covariance.undetermined & blind.any()).tolist(),
+    }

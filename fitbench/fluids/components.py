@@ -64,6 +64,12 @@ def _tabulated() -> dict[str, Component]:
     return by_spelling
 
 
+def triple_point(component: Component) -> float:
+    """In K; zero where it is not known."""
+    rows = table_rows(PACKAGE / "fluids/tables/triple-points.csv")
+    return next((float(row["T_K"]) for row in rows if row["component"] == component.name), 0.0)
+
+
 class ComponentTable:
     """The tabulated components, overridden and extended by `declared`."""
 

@@ -11,6 +11,7 @@ from fitbench.core.files import PACKAGE, table_rows
 from fitbench.data.points import Needs, Points
 from fitbench.fluids import interactions
 from fitbench.fluids.components import Component
+from fitbench.models import validity
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,10 @@ class Model:
     source: ClassVar[str] = ""
     fluids: ClassVar[str] = "any"
     valid_range: ClassVar[str] = ""
-    # Predictions with the published coefficients warn outside these ranges of T (K) and P (MPa).
+    # Where the published coefficients hold: ranges of T (K), P (MPa) or rho (mol/L), and of T or rho over its
+    # critical value. Without any, every prediction with them is marked as outside.
     published_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    published_reduced_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
     handles_mixtures: ClassVar[bool] = True
     liquids_only: ClassVar[bool] = False
     options: Mapping[str, Option] = {}
@@ -64,6 +67,7 @@ class Model:
     needs = Needs()
     target_label = "viscosity"
     target_unit = "µPa s"
+    is_logarithmic = False
 
     def __init__(self, **given: Any) -> None:
         self.name = self.name or type(self).__name__
@@ -102,6 +106,20 @@ class Model:
         """The published value for no, one or two components (lighter first)."""
         return coefficient.published
 
+    def is_published_for(self, component: Component) -> bool:
+        """Whether the published set is meant for this substance, even if it can be evaluated for any."""
+        return True
+
+    @property
+    def has_published_range(self) -> bool:
+        return bool(self.published_ranges or self.published_reduced_ranges)
+
+    def outside_published(self, points: Points) -> dict[str, Array]:
+        """Each way of being outside the published range, and the points that are. They have both P and rho."""
+        return validity.outside_limits(
+            points, self.published_ranges, self.published_reduced_ranges, self.is_published_for
+        )
+
     def default(self, coefficient: Coefficient, components: Sequence[Component], points: Points) -> float | None:
         """The start where nothing is published; None makes the user give one."""
         return coefficient.default
@@ -120,6 +138,23 @@ class Model:
 
     def observed(self, points: Points) -> Array:
         return points[self.needs.target[0]]
+
+    @property
+    def measured_column(self) -> str:
+        return self.needs.target[0]
+
+    @property
+    def measured_quantity(self) -> str | None:
+        """eta, nu or rho; None for anything else."""
+        return self.measured_column
+
+    def observed_size(self, points: Points) -> Array:
+        """What a change of 100 % in the measured value amounts to in the target."""
+        return abs(self.observed(points))
+
+    def as_measured(self, points: Points, calculated: Array) -> tuple[Array, Array]:
+        """The calculated and the observed values of what was measured, of which the target may be a function."""
+        return calculated, self.observed(points)
 
     def observed_uncertainty(self, points: Points) -> Array:
         return points[f"u_{self.needs.target[0]}"]

@@ -8,7 +8,7 @@ import numpy as np
 from fitbench.core.arrays import Array, Value
 from fitbench.data.points import Points
 from fitbench.fluids.components import Component
-from fitbench.models import dilute_gas, states
+from fitbench.models import dilute_gas, states, validity
 from fitbench.models.base import Coefficient, Model, Values, printed, weighted_sum
 
 
@@ -29,6 +29,8 @@ class Chung(Model):
     source = "Chung, Ajlan, Lee and Starling, Ind. Eng. Chem. Res. 27 (1988) 671, without the polar terms"
     fluids = "pure non-polar fluids"
     valid_range = "gas and liquid; poor for liquids from n-nonane up"
+    published_ranges = validity.USUAL_RANGES
+    published_reduced_ranges = validity.NOT_NEAR_FREEZING
     handles_mixtures = False
     options = {"eos": states.ANY_DENSITY}
     coefficients = tuple(Coefficient(f"A{i}", per="component", standard=i not in (1, 8)) for i in range(1, 11))
@@ -36,6 +38,9 @@ class Chung(Model):
     def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
         constant, slope = (float(printed("chung.csv", key, name=coefficient.name)) for key in ("constant", "by_omega"))
         return constant + slope * components[0].omega
+
+    def is_published_for(self, component: Component) -> bool:
+        return validity.is_non_polar(component)
 
     def prepare(self, points: Points) -> State:
         Tc, vc = points.mean("Tc_K"), points.mean("vc_cm3_per_mol")

@@ -13,6 +13,7 @@ from fitbench.core.errors import InputError, shortened
 from fitbench.data.points import ALIASES, Needs, Points
 from fitbench.fluids.components import ComponentTable
 from fitbench.models.base import Coefficient, Model, Values
+from fitbench.models.target import Target, quantity_of
 
 
 class ColumnModel(Model):
@@ -42,6 +43,8 @@ class ColumnModel(Model):
         order = [name for name in dict.fromkeys([*self._declared, *defaults]) if name in names]
         self.coefficients = [Coefficient(name, default=defaults.get(name, 1.0)) for name in order]
         self.needs = Needs(tuple((name,) for name in self.inputs), self._target.names, physical=False)
+        self.target = Target.of(self._target, self.inputs)
+        self.is_logarithmic = self.target.is_logarithmic
 
     def _arguments(self, points: Points, c: Values) -> dict[str, Value]:
         return {name: points[name] for name in self.inputs} | {each.name: c[each.name] for each in self.coefficients}
@@ -52,14 +55,23 @@ class ColumnModel(Model):
     def observed(self, points: Points) -> Array:
         return np.asarray(self._target(points.columns), dtype=float)
 
+    @property
+    def measured_column(self) -> str:
+        return self.target.measured
+
+    @property
+    def measured_quantity(self) -> str | None:
+        return quantity_of(self.target.measured)
+
+    def observed_size(self, points: Points) -> Array:
+        return np.abs(points[self.target.measured] * self.target.slope(points.columns))
+
+    def as_measured(self, points: Points, calculated: Array) -> tuple[Array, Array]:
+        return self.target.inverse(points.columns, calculated), points[self.target.measured]
+
     def observed_uncertainty(self, points: Points) -> Array:
-        name = self._target.names[0]
-        u = points[f"u_{ALIASES.get(name, name)}"]
-        if self._target.text == name:
-            return u
-        # Carried through a target such as log(y).
-        up, down = (self._target({**points.columns, name: points[name] + step * u}) for step in (1e-3, -1e-3))
-        return np.abs(up - down) / 2e-3
+        name = self.target.measured
+        return points[f"u_{ALIASES.get(name, name)}"] * np.abs(self.target.slope(points.columns))
 
 
 class FormulaModel(ColumnModel):
@@ -109,7 +121,8 @@ class FunctionModel(ColumnModel):
     def viscosity(self, state: Points, c: Values) -> Value:
         arguments = self._arguments(state, c)
         try:
-            return self.function(**arguments)
+            # Copies, since a function may well change its arguments, as in `P *= 10`.
+            return self.function(**arguments | {name: arguments[name].copy() for name in self.inputs})
         except (TypeError, ValueError):
             # Written for one point at a time, with the math module or an `if`.
             return np.vectorize(self.function, otypes=[float])(**arguments)

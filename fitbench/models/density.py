@@ -2,7 +2,8 @@
 
 from fitbench.core.arrays import Array, Value
 from fitbench.data.points import Needs, Points
-from fitbench.models import states
+from fitbench.fluids.components import Component
+from fitbench.models import states, validity
 from fitbench.models.base import Model, Option, Values
 
 
@@ -12,6 +13,7 @@ class Density(Model):
     name = "density"
     source = "Peng and Robinson 1976; Péneloux, Rauzy and Fréze 1982; Gross and Sadowski 2001"
     valid_range = "one phase"
+    published_ranges = validity.USUAL_RANGES
     options = {"eos": Option("pc-saft", ("pc-saft", "tpr", "pr"))}
     needs = Needs(required=(("T",), ("P",)), target=("rho",))
     target_label = "density"
@@ -19,6 +21,9 @@ class Density(Model):
 
     def prepare(self, points: Points) -> Array:
         return states.fluid_state(points, self.eos).rho
+
+    def is_published_for(self, component: Component) -> bool:
+        return validity.is_non_polar(component)
 
     def viscosity(self, state: Array, c: Values) -> Value:
         return state

@@ -8,7 +8,7 @@ import numpy as np
 from fitbench.core.arrays import Array, Value
 from fitbench.data.points import Points
 from fitbench.fluids.components import Component
-from fitbench.models import dilute_gas, mixing, states
+from fitbench.models import dilute_gas, mixing, states, validity
 from fitbench.models.base import Coefficient, Model, Option, Values, polynomial
 from fitbench.models.xiong_tables import SUBSTANCES, xiong_coefficient
 
@@ -28,6 +28,7 @@ class EntropyScaling(Model):
     source = "Xiong et al. 2023, Eqs. 14-22 and Table 4"
     fluids = SUBSTANCES
     valid_range = "gas and liquid; the published set for eos pr needs `da_dT: xiong` (see docs/misprints.md)"
+    published_ranges = validity.XIONG_RANGES
     coefficients = tuple(Coefficient(name, per="component") for name in "ABCD")
 
     def __init__(self, **given: Any) -> None:
@@ -49,6 +50,9 @@ class EntropyScaling(Model):
 
     def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
         return xiong_coefficient("entropy-scaling", self.eos, coefficient.name, components[0])
+
+    def is_published_for(self, component: Component) -> bool:
+        return validity.is_reservoir_fluid(component)
 
     def prepare(self, points: Points) -> State:
         T, molar_mass = points.T[:, None], points.constant("molar_mass")

@@ -9,7 +9,7 @@ import numpy as np
 from fitbench.core.arrays import Array, Value
 from fitbench.data.points import Points
 from fitbench.fluids.components import Component
-from fitbench.models import dilute_gas, mixing, states
+from fitbench.models import dilute_gas, mixing, states, validity
 from fitbench.models.base import Coefficient, Model, Values, tabulated, weighted_sum
 
 
@@ -42,6 +42,7 @@ class ExpandedFluid(Model):
     source = "Yarranton and Satyro, Ind. Eng. Chem. Res. 48 (2009) 3640 (constants from one secondary source)"
     fluids = "n-alkanes, N2, CO2, H2S, pseudo-components, mixtures"
     valid_range = "gas and liquid, below the density rho_s; needs accurate densities"
+    published_ranges = validity.USUAL_RANGES
     options = {"eos": states.ANY_DENSITY}
     coefficients = (
         Coefficient("c2", "", "component"),
@@ -56,6 +57,9 @@ class ExpandedFluid(Model):
         if listed is None and name != "B" and (name == "c3" or component.carbon_number or component.is_pseudo):
             return from_molar_mass(name, component.molar_mass)
         return listed
+
+    def is_published_for(self, component: Component) -> bool:
+        return validity.is_reservoir_fluid(component)
 
     def prepare(self, points: Points) -> State:
         mass_fractions = mixing.reweighted(points, points.constant("molar_mass"))

@@ -9,7 +9,7 @@ from fitbench.core.arrays import Array, Value
 from fitbench.core.errors import listing
 from fitbench.data.points import Points
 from fitbench.fluids.components import Component
-from fitbench.models import dilute_gas, mixing, states
+from fitbench.models import dilute_gas, mixing, states, validity
 from fitbench.models.base import Coefficient, Model, Option, Values
 from fitbench.models.xiong_tables import SUBSTANCES, xiong_coefficient
 
@@ -40,6 +40,7 @@ class FreeVolume(Model):
     source = "Xiong et al. 2023, Eqs. 10-13 and Table 3"
     fluids = SUBSTANCES
     valid_range = "gas and liquid; the paper tests mixtures to 473 K and 140 MPa"
+    published_ranges = validity.XIONG_RANGES
     coefficients = (
         Coefficient("L", "Å", "component"),
         Coefficient("alpha", "J m³/(mol kg)", "component"),
@@ -53,6 +54,9 @@ class FreeVolume(Model):
 
     def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
         return xiong_coefficient("free-volume", self.eos, coefficient.name, components[0])
+
+    def is_published_for(self, component: Component) -> bool:
+        return validity.is_reservoir_fluid(component)
 
     def prepare(self, points: Points) -> State:
         fluid = states.fluid_state(points, self.eos)

@@ -11,7 +11,7 @@ from fitbench.core.errors import InputError
 from fitbench.data.points import Points
 from fitbench.fluids.components import Component
 from fitbench.fluids.state import GAS_CONSTANT
-from fitbench.models import dilute_gas, states
+from fitbench.models import dilute_gas, states, validity
 from fitbench.models.base import Coefficient, Model, Option, Values, polynomial, weighted_sum
 
 _UNIVERSAL = {
@@ -46,6 +46,11 @@ def _carbon_number(component: Component) -> float:
     return component.carbon_number
 
 
+def _packing(points: Points) -> Array:
+    core = weighted_sum(points.x, [assael_core_volume(_carbon_number(each), points.T) for each in points.components])
+    return core * points.rho / 1e3
+
+
 class State(NamedTuple):
     points: Points
     packing: Array
@@ -63,6 +68,7 @@ class HardSphere(Model):
     source = "Ciotta, Trusler and Vesovic 2014; Assael et al. 1992 (constants unconfirmed)"
     fluids = "pure methane to n-hexadecane"
     valid_range = "extended: V/V0 >= 1.19; assael-dymond: 1.5 <= V/V0 <= 5"
+    published_ranges = validity.USUAL_RANGES
     handles_mixtures = False
     options = {"form": Option("extended", tuple(_UNIVERSAL)), "eos": states.ANY_DENSITY}
 
@@ -80,12 +86,16 @@ class HardSphere(Model):
             return polynomial((0.995, -0.0008944, 0.005427), _carbon_number(components[0]))
         return coefficient.published
 
+    def outside_published(self, points: Points) -> dict[str, Array]:
+        (low, high), text = _VOLUME_RATIO_RANGE[self.form], "V/V0 is outside the published range"
+        return super().outside_published(points) | {text: validity.beyond(_packing(points), 1 / high, 1 / low)}
+
     def prepare(self, points: Points) -> State:
         T, rho = points.T, states.density(points, self.eos)
-        core = weighted_sum(points.x, [assael_core_volume(_carbon_number(each), T) for each in points.components])
+        packing = _packing(points.with_columns(rho=rho))
         momentum = np.sqrt(points.mean("molar_mass") * 1e-3 * GAS_CONSTANT * T)
         unit = 1e6 * (1e3 * rho) ** (2 / 3) * momentum / (16 / 5 * np.cbrt(2 * Avogadro) * np.sqrt(np.pi))
-        return State(points, core * rho / 1e3, points.mean("Tc_K") / T - 1, unit, dilute_gas.chung_mixture(points))
+        return State(points, packing, points.mean("Tc_K") / T - 1, unit, dilute_gas.chung_mixture(points))
 
     def _y(self, state: State, c: Values) -> Value:
         return state.packing * polynomial([weighted_sum(state.points.x, c.each(f"v{i}")) for i in range(3)], state.tau)

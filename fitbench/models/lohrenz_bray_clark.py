@@ -8,7 +8,7 @@ import numpy as np
 from fitbench.core.arrays import Array, Value
 from fitbench.data.points import Points
 from fitbench.fluids.components import Component
-from fitbench.models import mixing, states
+from fitbench.models import mixing, states, validity
 from fitbench.models.base import Coefficient, Model, Option, Values, polynomial, weighted_sum
 
 _BAR_PER_ATM = 1.01325
@@ -43,6 +43,8 @@ class LohrenzBrayClark(Model):
     source = "Lohrenz, Bray and Clark, J. Pet. Technol. 16 (1964) 1171"
     fluids = "reservoir fluids and their components"
     valid_range = "gas and liquid; very sensitive to density in heavy liquids"
+    published_ranges = validity.USUAL_RANGES
+    published_reduced_ranges = validity.NOT_NEAR_FREEZING
     options = {"eos": Option("tpr", states.ANY_DENSITY.choices)}
     coefficients = (
         *(Coefficient(f"a{i}", published=value) for i, value in enumerate(_PUBLISHED)),
@@ -51,6 +53,9 @@ class LohrenzBrayClark(Model):
 
     def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
         return components[0].vc_cm3_per_mol if components else coefficient.published
+
+    def is_published_for(self, component: Component) -> bool:
+        return validity.is_reservoir_fluid(component)
 
     def prepare(self, points: Points) -> State:
         herning_zipperer = mixing.reweighted(points, np.sqrt(points.constant("molar_mass")))

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.constants import Avogadro
 
 from fitbench.core.arrays import Array, Value
+from fitbench.data import catalogue
 from fitbench.data.points import Points
 from fitbench.fluids.components import Component
-from fitbench.models import dilute_gas, states
+from fitbench.models import dilute_gas, states, validity
 from fitbench.models.base import Coefficient, Model, Values, polynomial, tabulated, weighted_sum
 
 # Eqs. 4, 5 and 8: the collision integral, its higher-order correction, and the second viscosity virial coefficient.
@@ -72,6 +73,23 @@ class Najafi(Model):
             return None
         dilute = np.where(np.isnan(points.rho), points.P <= _MODERATE_PRESSURE, points.rho <= _MODERATE_DENSITY)
         return 0.0 if dilute[points.x[:, points.components.index(components[0])] > 0].all() else None
+
+    @property
+    def has_published_range(self) -> bool:
+        return True
+
+    def outside_published(self, points: Points) -> dict[str, Array]:
+        """Each gas holds where its data were: those of Table II while it is dilute, and those of Table IV."""
+        found = {}
+        for component, x in zip(points.components, points.x.T, strict=True):
+            outside, boxes = x > 0, []
+            for entry in catalogue.entries().values():
+                if entry.paper == "najafi-2000" and entry.fluids == [component.name]:
+                    (cold, hot), densest = entry.T_K, (entry.rho_mol_per_L or [_MODERATE_DENSITY])[-1]
+                    outside &= validity.beyond(points.T, cold, hot) | (points.rho > densest)
+                    boxes.append(f"{cold:g} to {hot:g} K up to {densest:g} mol/L")
+            found[f"{component.name} is outside the published range of {' or '.join(boxes) or 'gases'}"] = outside
+        return found
 
     def prepare(self, points: Points) -> State:
         return State(points, states.density(points, self.eos))

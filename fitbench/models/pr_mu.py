@@ -15,7 +15,7 @@ from fitbench.core.errors import InputError, counted
 from fitbench.data.points import Points
 from fitbench.fluids.components import Component
 from fitbench.fluids.peng_robinson import PengRobinson
-from fitbench.models import states
+from fitbench.models import states, validity
 from fitbench.models.base import Coefficient, Model, Option, Values, polynomial, tabulated, weighted_sum
 
 _COMBINING: dict[str, Callable[[Value, Value], Value]] = {
@@ -96,6 +96,17 @@ class PrMu(Model):
         return tabulated(
             "khosharay-2016.csv", coefficient.name, first=first, second=second, mixing=self.settings["mixing"]
         )
+
+    def is_published_for(self, component: Component) -> bool:
+        return bool(component.carbon_number) and validity.is_reservoir_fluid(component)
+
+    def outside_published(self, points: Points) -> dict[str, Array]:
+        found = super().outside_published(points)
+        for (i, first), (j, second) in combinations(enumerate(points.components), 2):
+            if tabulated("khosharay-2016.csv", "k", first=first.name, second=second.name, mixing="rule1") is None:
+                text = f"{first.name} + {second.name} is outside the published range of pairs"
+                found[text] = (points.x[:, i] > 0) & (points.x[:, j] > 0)
+        return found
 
     def prepare(self, points: Points) -> State:
         fluid = states.fluid_state(points, self.eos)

@@ -8,6 +8,7 @@ import numpy as np
 from fitbench.core.arrays import Array, Value
 from fitbench.core.errors import listing
 from fitbench.data.points import Needs, Points
+from fitbench.fluids.components import Component
 from fitbench.models import states
 from fitbench.models.base import Coefficient, Model, Values, tabulated
 
@@ -49,6 +50,9 @@ class YangZhu(Model):
         Coefficient(key, unit, published=tabulated("yang-zhu-2021.csv", key, component="methane"))
         for key, unit in _UNITS.items()
     )
+
+    def is_published_for(self, component: Component) -> bool:
+        return component.name == "methane"
 
     def prepare(self, points: Points) -> State:
         others = [component.name for component in points.components if component.name != "methane"]

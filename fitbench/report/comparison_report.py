@@ -30,6 +30,7 @@ def ranking_table(record: Record, *, links: bool = False) -> Table:
     def remark(row: dict[str, Any]) -> str:
         remarks = {
             f"failed on {row['failed_datasets']} of {len(row['cells'])} datasets": row["failed_datasets"],
+            f"{row['unpredictable_folds']} of its folds cannot be predicted": row["unpredictable_folds"],
             "did not converge": row["converged"] is False,
             "not usable": row["converged"] and not row["usable"],
             "not clearly worse": row["worse_than_best"] is False,
@@ -66,8 +67,8 @@ def ranking_table(record: Record, *, links: bool = False) -> Table:
     data = ", ".join(f"{each['name']} ({each['kind']})" for each in record["datasets"])
     note = (
         f"Ranked by {record['ranked_by']}, among the models that ran on the same points. 'Behind the best' is "
-        "the paired "
-        f"difference in points of AAD, with its 95 % interval over {record['interval_clusters']}. Data: {data}."
+        f"in points of AAD; its 95 % interval is that of the ratio of the AADs, over {record['interval_clusters']}. "
+        f"Data: {data}."
     )
     return Table("Ranking", [*headers, "behind the best", "remark"], rows, note).without_empty_columns()
 
@@ -186,9 +187,11 @@ def comparison_files(comparison: Comparison, *, report: bool) -> Files:
 
 def lead(record: Record) -> list[str]:
     best, *rest = record["ranking"]
-    lines = [f"{best['model']} ranks first by {record['ranked_by']}."]
+    if best["rank"] is None:
+        return [f"No model can be ranked by {record['ranked_by']}: none has that figure for all the points."]
+    lines = [f"{best['model']} ranks first by {record['ranked_by']}{'' if best['usable'] else ', but is not usable'}."]
     if close := [row["model"] for row in rest if row["worse_than_best"] is False]:
         lines.append(f"These data cannot tell it from: {'; '.join(close)}.")
     elif any(row["worse_than_best"] for row in rest):
-        lines.append("Its lead over every other ranked model is larger than the paired 95 % interval.")
+        lines.append("Every other ranked model is clearly worse.")
     return lines

@@ -121,7 +121,7 @@ def report_files(result: FitResult, pictures: list[Picture]) -> Files:
         Section(
             "Deviations",
             [],
-            [fit_tables.statistics_table(record)],
+            present(fit_tables.statistics_table(record), fit_tables.fluid_table(record)),
             [each for each in pictures if each.name not in _MODEL | _UNCERTAINTY],
         ),
         Section("The model", pictures=among(_MODEL)),

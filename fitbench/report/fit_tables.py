@@ -15,6 +15,8 @@ METHOD_NAMES = {
 _ERROR_METHODS = {
     "classical": "Standard errors assume independent points of equal scatter.",
     "sandwich": "Standard errors are sandwich estimates, valid under unequal weights.",
+    "pooled": "Standard errors allow for unequal weights, with one scatter for each weight that has points enough.",
+    "stated": "Standard errors follow from the stated noise, not from the scatter.",
     "huber": "Standard errors are Huber's, valid under the robust loss.",
     "sparsity": "Standard errors are the large-sample ones for least absolute deviations.",
     "posterior": "Standard errors include the priors.",
@@ -82,7 +84,18 @@ def statistics_table(record: Record) -> Table:
     if record["held_out_statistics"] and sum(each["held_out"] for each in record["datasets"]) > 1:
         rows.append(["all held out", kinds(True), *_figures(record["held_out_statistics"]), "", "held out"])
     headers = ["dataset", "kind", *_FIGURE_HEADERS, "published AAD %", "role"]
-    return Table("Deviations", headers, rows, "A deviation is (model - data)/data.").without_empty_columns()
+    model = record["model"]
+    is_transformed = not model["unit"] and model.get("measured", model["target"]) != model["target"].strip("` ")
+    note = "A deviation is (model - data)/data" + (f", in {model['measured']}." if is_transformed else ".")
+    return Table("Deviations", headers, rows, note).without_empty_columns()
+
+
+def fluid_table(record: Record) -> Table | None:
+    fluids = record.get("fluids", [])
+    if len({each["name"] for each in fluids}) < 2:
+        return None
+    rows = [[each["name"], *_figures(each), "held out" * each["held_out"]] for each in fluids]
+    return Table("Deviations by fluid", ["fluid", *_FIGURE_HEADERS, "role"], rows).without_empty_columns()
 
 
 def interval_table(record: Record) -> Table | None:
@@ -105,10 +118,15 @@ def interval_table(record: Record) -> Table | None:
 def validation_table(record: Record) -> Table | None:
     if not (validation := record["validation"]):
         return None
-    rows = [
-        [fold["name"], *_figures(fold), "" if fold["converged"] else "refit did not converge"]
-        for fold in validation["folds"]
-    ]
+
+    def note(fold: dict[str, Any]) -> str:
+        if fold.get("obstacle"):
+            return f"not predictable: {fold['obstacle']}"
+        return "" if fold["converged"] else "refit did not converge"
+
+    rows = [[fold["name"], *_figures(fold), note(fold)] for fold in validation["folds"]]
+    if rest := validation.get("predictable_statistics"):
+        rows.append(["the predictable ones", *_figures(rest), ""])
     rows.append(["all", *_figures(validation["statistics"]), ""])
     return Table(
         f"Validation: {validation['method']}", ["left out", *_FIGURE_HEADERS, "note"], rows

@@ -14,10 +14,12 @@ from fitbench.data.composition import read_composition
 from fitbench.data.loading import extract, open_table
 from fitbench.data.points import PLAIN_HEADERS, Needs, Points
 from fitbench.data.quantities import Quantities
+from fitbench.fitting.screening import screen, wrong_phase
 from fitbench.fitting.study import component_table
 from fitbench.fluids.components import ComponentTable
+from fitbench.fluids.reference import ReferenceFluid
 from fitbench.models import states
-from fitbench.models.estimate import best_estimate
+from fitbench.models.estimate import best_estimate, lenient
 
 
 def check_dataset(dataset: Any, **options: Any) -> dict[str, Any]:
@@ -51,11 +53,16 @@ def _check(spec: DatasetSpec, components: ComponentTable, origin: Origin) -> dic
         needs = Needs((("T",),), needs.target, physical=False)
     loaded = extract(opened, needs, components)
     points = loaded.points
-    findings = [*loaded.warnings, *checks.duplicates(points)]
+    findings = [
+        *loaded.warnings,
+        *checks.duplicates(points),
+        *(each.message for each in screen(loaded.state, thorough=True)),
+    ]
     if lacking:
-        findings.append(f"no {lacking} is given, so the phases, outliers and units went unchecked")
+        unchecked = "phases, outliers and units" if lacking == "fluid" else "phases and outliers"
+        findings.append(f"no {lacking} is given, so the {unchecked} went unchecked")
     else:
-        findings += checks.saturation(points) + states.state_warnings(points, "pr")
+        findings += states.state_warnings(points, "pr") + _coolprops_limits(points)
         findings += [] if is_density else _against_an_estimate(points)
     columns = {header: points[name] for name, header in PLAIN_HEADERS.items() if np.isfinite(points[name]).any()}
     columns |= points.fractions
@@ -64,9 +71,21 @@ def _check(spec: DatasetSpec, components: ComponentTable, origin: Origin) -> dic
     return about | {"ranges": ranges, "findings": findings}
 
 
+def _coolprops_limits(points: Points) -> list[str]:
+    pure = [(each, x == 1) for each, x in zip(points.components, points.x.T, strict=True) if each.coolprop]
+    return [
+        text
+        for component, rows in pure
+        if rows.any()
+        for text in states.limit_warnings(points, ReferenceFluid(component), rows, points.P)
+    ]
+
+
 def _against_an_estimate(points: Points) -> list[str]:
-    estimate, estimator = best_estimate(points)
-    findings = checks.unit_slip(points, estimate, estimator) + checks.outliers(points, estimate)
+    found = best_estimate(points)
+    estimate = np.where(found.slack == 1, found.values, np.nan)
+    findings = [each.message for each in wrong_phase(points, states.density(lenient(points), "pr"))]
+    findings += checks.outliers(points, estimate)
     if (missing := np.isnan(estimate)).any():
         findings.append(f"no independent estimate, so the viscosity went unchecked at {points.describe(missing)}")
     return findings

@@ -185,7 +185,7 @@ def waves(**options):
 def test_multistart_lists_the_optima_and_counts_failures():
     result = waves(starts=60)
     starts = result.to_dict()["starts"]
-    assert waves().values["a"] != pytest.approx(3.3) == result.values["a"]
+    assert result.values["a"] == pytest.approx(3.3) and not result.to_dict()["solver"]["from_other_start"]
     assert starts["failed"] >= 1 and len(starts["optima"]) > 3 and starts["optima"][0]["coefficients"] == result.values
     assert sum(each["starts"] for each in starts["optima"]) + starts["failed"] + starts["not_converged"] == 60
     assert starts == waves(starts=60).to_dict()["starts"] != waves(starts=60, seed=1).to_dict()["starts"]

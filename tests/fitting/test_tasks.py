@@ -15,7 +15,7 @@ import fitbench
 from fitbench.fitting import journal, tasks
 from fitbench.fitting.tasks import Runner
 from fitbench.report.output import OutputFolder
-from tests.helpers import X, formula, noise, refusal
+from tests.helpers import X, formula, noise, predicted, refusal
 
 MANY = {
     "model": "yang-zhu",
@@ -33,7 +33,7 @@ def lab_file():
     import numpy as np
 
     T, rho = (axis.ravel() for axis in np.meshgrid(np.linspace(110, 500, 12), np.linspace(0.1, 30, 12)))
-    eta = fitbench.predict("yang-zhu", T=T, rho=rho)["predicted_viscosity_uPa_s"] * noise(0.005, 144)
+    eta = predicted("yang-zhu", T=T, rho=rho) * noise(0.005, 144)
     np.savetxt("lab.csv", np.column_stack([T, rho, eta]), delimiter=",", header="T_K,rho_mol_per_L,viscosity_uPa_s")
 
 

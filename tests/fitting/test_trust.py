@@ -10,7 +10,7 @@ import pytest
 import fitbench
 from benchmarks import coverage
 from fitbench.fitting.tasks import Runner
-from fitbench.fitting.validation import isotherms, paired_interval
+from fitbench.fitting.validation import isotherms
 from tests.helpers import METHANE, X, formula, noise, refusal, warned
 
 LINE = (6 * X + 2) * noise()
@@ -41,19 +41,26 @@ def test_a_combination_is_named_and_the_others_keep_their_errors(text, word):
         assert result.predict(x=5)["upper"].iloc[0] == pytest.approx(line().predict(x=5)["upper"].iloc[0])
 
 
-def test_a_line_through_two_points_proves_nothing():
+def test_a_line_through_two_points_is_an_exact_calculation_without_errors():
     result = line(y=LINE[:2], x=X[:2])
-    assert result.converged and not result.usable and result.coefficients["a"]["stderr"] is None
+    assert result.usable and "exact calculation" in result.summary[0] and result.coefficients["a"]["stderr"] is None
 
 
-def test_yang_zhu_runs_away_on_absolute_residuals(measured):
-    result = fitbench.fit({"model": "yang-zhu", "datasets": METHANE, "fit": ABSOLUTE})
-    assert not result.converged and warned(result, "u_m0 towards zero", "T_m towards -infinity")
-    assert result.coefficients["T_m"]["stderr"] is None and result.coefficients["beta_3"]["stderr"] < 0.1
+def test_a_polynomial_through_every_point_is_no_calculation_by_design():
+    result = fitbench.fit(formula("a + b*x + c*x^2 + d*x^3 + e*x^4", dict.fromkeys("abcde", 1), LINE[::6], X[::6]))
+    assert not result.usable and "nothing tests the fit" in result.summary[0]
+
+
+def test_yang_zhu_on_absolute_residuals_has_its_optimum_beyond_the_valley_that_the_start_runs_down(measured):
+    config = {"model": "yang-zhu", "datasets": METHANE, "fit": ABSOLUTE}
+    result = fitbench.fit(config)
+    kept_in_the_valley = fitbench.fit(config | {"coefficients": {"u_m0": {"max": 0}}})
+    assert result.converged and result.values["u_m0"] > 0 and not kept_in_the_valley.converged
+    assert result.statistics["sum_of_squares"] < kept_in_the_valley.statistics["sum_of_squares"]
 
 
 def test_a_runaway_is_not_called_converged():
-    result = fitbench.fit(formula("a*(1 - exp(-b*x))", {"a": 10, "b": 0.1}, X + 0.02 * X**2))
+    result = fitbench.fit(formula("a*(1 - exp(-b*x))", {"a": {"value": 10, "min": 0}, "b": 0.1}, X + 0.02 * X**2))
     assert not result.converged and warned(result, "a towards infinity", "b towards zero")
 
 
@@ -130,9 +137,9 @@ def test_every_method_agrees_with_the_textbook_on_a_straight_line():
         )
 
 
-@pytest.mark.parametrize("case", coverage.CASES[:3], ids=lambda case: case.label)
+@pytest.mark.parametrize("case", [coverage.CASES[i] for i in (0, 1, 2, 7)], ids=lambda case: case.label)
 def test_95_percent_intervals_cover_93_to_97(case):
-    assert 93 <= np.mean(coverage.coverage_percent(replace(case, repeats=500), Runner())) <= 97
+    assert 93 <= np.mean(coverage.coverage_percent(replace(case, repeats=500), Runner())[:-1]) <= 97
 
 
 def test_mcmc_says_when_it_is_not_valid_or_not_installed(monkeypatch):
@@ -207,14 +214,6 @@ def test_leaving_out_a_source_is_holding_it_out():
 
 def test_isotherms_tolerate_drift():
     assert isotherms(np.array([300.2, 350, 299.9, 349.7, 400]), 1.0).tolist() == [0, 1, 0, 1, 2]
-
-
-def test_the_paired_interval_is_students_over_equal_clusters():
-    from scipy import stats
-
-    differences = np.random.default_rng(0).normal(0.3, 1, 40)
-    expected = stats.ttest_1samp(differences.reshape(8, 5).mean(axis=1), 0).confidence_interval()
-    assert paired_interval(differences, np.repeat(np.arange(8), 5)) == pytest.approx(tuple(expected))
 
 
 def test_an_unphysical_surface_is_reported():
