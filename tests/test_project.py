@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import fitbench
-from tests.helpers import ROOT
+from tests.helpers import ROOT, asked, predicted
 
 LAYERS = ["core", "fluids", "config", "data", "models", "fitting", "papers", "report", "workflows", "cli"]
 STORED = ROOT / "tests/stored/format-1"
@@ -56,3 +56,14 @@ def test_a_stored_result_opens_whole_and_predicts(band):
         stored.deviations["calculated"].to_numpy()
     )
     assert (predicted["lower"] < predicted["upper"]).all()
+
+
+def test_a_stored_result_keeps_its_phase_and_its_meaning_of_an_alias():
+    stored = fitbench.load_result(STORED / "alias")
+    values = predicted(stored, T=stored.deviations["T_K"], P=stored.deviations["P_MPa"])
+    assert values == pytest.approx(stored.deviations["calculated"].to_numpy())
+
+
+def test_a_stored_covariance_that_has_lost_its_digits_gives_no_band():
+    frame, said = asked(STORED / "poly", T=313.15)
+    assert frame["lower"].isna().all() and "no band" in said

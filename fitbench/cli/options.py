@@ -55,20 +55,18 @@ def dataset_options(
     return {key: value for key, value in options.items() if value not in (None, {})}
 
 
-def series(name: str, text: str) -> Any:
-    """One value, a list, or FIRST:LAST:COUNT; for T, P and rho with an optional unit.
+def series(name: str, text: str) -> tuple[Any, str]:
+    """One value, a list, or FIRST:LAST:COUNT; and its unit, if it has one.
 
-    >>> series("P", "10:30:3 bar").tolist()
-    [1.0, 2.0, 3.0]
+    >>> series("P", "10:30:3 bar")
+    (array([10., 20., 30.]), 'bar')
     """
     import numpy as np
-
-    from fitbench.data.units import QUANTITY_NAMES, conversion
 
     match = re.fullmatch(
         rf"\s*(?:({_NUMBER}):({_NUMBER}):(\d{{1,12}})|({_NUMBER}(?:\s*,\s*{_NUMBER})*))\s*([^\d:,.].*)?", text
     )
-    if match is None or (match[5] and name not in QUANTITY_NAMES) or not 0 < int(match[3] or 1) <= limits.ROWS:
+    if match is None or not 0 < int(match[3] or 1) <= limits.ROWS:
         raise InputError(
             f"cannot read {name} = '{text}'. Write 300, or 300,320,350, or FIRST:LAST:COUNT such as 300:400:11."
         )
@@ -77,9 +75,4 @@ def series(name: str, text: str) -> Any:
         if match[3]
         else np.array(match[4].split(","), dtype=float)
     )
-    if not match[5]:
-        return values
-    convert = conversion(name, match[5].strip())
-    if convert.by_mass:
-        raise InputError("give --rho as a molar density, or put mass densities in a file")
-    return convert(values)
+    return values, (match[5] or "").strip()

@@ -60,7 +60,8 @@ def predict(
     pressure: Annotated[str | None, typer.Option("--pressure", "--P", "-P", help="In MPa; likewise.")] = None,
     density: Annotated[str | None, typer.Option("--density", "--rho", help="In mol/L; likewise.")] = None,
     inputs: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUES", help="An input of a formula. Repeatable.")
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUES", help="An input of a formula; likewise. Repeatable."),
     ] = None,
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="An option of a published model, such as eos=tpr.")
@@ -89,7 +90,8 @@ def predict(
         for name, text in {"T": temperature, "P": pressure, "rho": density, **options.pairs(inputs)}.items()
         if text
     }
-    axes = {name: options.series(name, text) for name, text in given.items()}
+    series = {name: options.series(name, text) for name, text in given.items()}
+    axes = {name: values for name, (values, _) in series.items()}
     if (file is None) == (not axes):
         raise InputError("give either a file of states, or the states themselves, such as -T 300 -P 10")
     if math.prod(map(len, axes.values())) > limits.ROWS:
@@ -111,6 +113,7 @@ def predict(
         file and {"file": file, **keys},
         fluid=keys.get("fluid"),
         phase=phase,
+        units=keys.get("units", {}) | {name: unit for name, (_, unit) in series.items() if unit},
         band=None if band == "none" else band,
         level=level,
         **dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)),

@@ -1,29 +1,27 @@
 """Predicting from a stored result or a published set, with a confidence band."""
 
-import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fitbench.config import loading
 from fitbench.config.loading import Origin
-from fitbench.config.schema import DatasetSpec, FitConfig
-from fitbench.core import limits
+from fitbench.config.schema import FitConfig
 from fitbench.core.arrays import Array
-from fitbench.core.errors import InputError, counted, unknown
-from fitbench.data.loading import load_dataset
-from fitbench.data.own_units import in_units_of
+from fitbench.core.errors import InputError, counted
 from fitbench.data.points import ALIASES, PLAIN_HEADERS, Dataset, Points
+from fitbench.fitting import ranges
+from fitbench.fitting.asked_states import Question, StateReader
+from fitbench.fitting.bands import confidence_band
 from fitbench.fitting.coefficients import CoefficientSet
-from fitbench.fitting.covariance import student_quantile
 from fitbench.fitting.evaluator import Evaluator
-from fitbench.fitting.program import compile_program
-from fitbench.fitting.propagation import propagated_variance
 from fitbench.fitting.record import Record
+from fitbench.fitting.screening import screen
 from fitbench.fitting.study import component_table
 from fitbench.fitting.surface import model_density
+from fitbench.fluids.components import ComponentTable
 from fitbench.models import states
 from fitbench.models.base import Model
 from fitbench.models.registry import build_model
@@ -31,8 +29,11 @@ from fitbench.models.registry import build_model
 if TYPE_CHECKING:
     import pandas as pd
 
-BANDS = ("covariance", "profile", "bootstrap", "source_bootstrap", "mcmc")
-_BLOCK = 5_000
+
+def _as_they_were_meant(components: Mapping[str, Any]) -> dict[str, Any]:
+    """Before results had `conditions`, a declared alias changed the tabulated substance, whatever its molar mass."""
+    table = ComponentTable()
+    return {known.name if (known := table.find(name)) else name: given for name, given in components.items()}
 
 
 class Predictor:
@@ -43,6 +44,8 @@ class Predictor:
         stored = {
             key: record["config"][key] for key in ("model", "coefficients", "components") if key in record["config"]
         }
+        if "components" in stored and "conditions" not in record:
+            stored["components"] = _as_they_were_meant(stored["components"])
         self.config = loading.validate(stored | {"datasets": ["none"]}, FitConfig, Origin())
         self.components = component_table(self.config.components, Origin())
         spec = self.config.model
@@ -58,9 +61,7 @@ class Predictor:
 
     @classmethod
     def published(cls, model: Any) -> "Predictor":
-        predictor = cls({"config": {"model": model}, "coefficients": {}, "ranges": {}})
-        predictor.record["ranges"] = dict(predictor.model.published_ranges)
-        return predictor
+        return cls({"config": {"model": model}, "coefficients": {}, "ranges": {}})
 
     def evaluator(self, points: Points) -> Evaluator:
         table = CoefficientSet(self.model, points, self.components)
@@ -80,58 +81,22 @@ class Predictor:
     def _free_names(self) -> list[str]:
         return self.record.get("covariance", {}).get("names", [])
 
-    def read_states(self, data: Any, fluid: Any, phase: str | None, state: Mapping[str, Any]) -> Dataset:
-        if (data is None) == (not state):
-            raise InputError("give either a file or table of states, or the state itself, such as T=300, P=10")
-        if data is None:
-            given: Any = {"data": self._state_table(state), "name": "states"}
-        elif isinstance(data, str | os.PathLike):
-            given = {"file": data}
-        else:
-            given = (
-                dict(data)
-                if isinstance(data, Mapping) and ({"file", "data", "name", "doi"} & set(data))
-                else {"data": data}
-            )
-        given |= {key: value for key, value in (("fluid", fluid), ("phase", phase)) if value is not None}
-        spec = loading.validate(given, DatasetSpec, Origin())
-        fractions = {name[2:]: ends for name, ends in self.record["ranges"].items() if name.startswith("x_")}
-        needs = replace(self.model.needs, target=())
-        if needs.physical and fractions and all(low == high for low, high in fractions.values()):
-            # The fitted data were of one fluid, so it need not be named again.
-            needs = replace(needs, default_fluid={name: ends[0] for name, ends in fractions.items()})
-        dataset = load_dataset(spec, needs, self.components, Origin())
-        model = self.record.get("model", {})
-        return in_units_of(dataset, needs, model.get("converted", ()), model.get("units", {}), "the fitted data")
-
-    def _state_table(self, state: Mapping[str, Any]) -> dict[str, Array]:
-        try:
-            arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in state.values()))
-        except (ValueError, TypeError) as error:
-            raise InputError(f"the states must be numbers, or arrays that broadcast together ({error})") from None
-        if arrays[0].size > limits.ROWS:
-            raise InputError(f"more than the limit of {limits.ROWS:,} states")
-        inputs = self.model.needs.inputs
-        for name in state:
-            if ALIASES.get(name, name) not in [ALIASES.get(each, each) for each in inputs] and name[:2] != "x_":
-                raise unknown("input", name, inputs)
-        # A formula's column that had no unit is taken as it is, whatever it is called.
-        raw = set() if self.model.needs.physical else set(inputs) - set(self.record["model"].get("converted", ()))
-        headers = [name if name in raw else PLAIN_HEADERS.get(ALIASES.get(name, ""), name) for name in state]
-        return {header: array.ravel() for header, array in zip(headers, arrays, strict=True)}
-
-    def predict(self, dataset: Dataset, band: str | None, level: float | None) -> "Prediction":
+    def predict(self, question: Question, band: str | None, level: float | None) -> "Prediction":
+        dataset = StateReader(self.record, self.model, self.components).read(question)
         points = dataset.points
         evaluator = self.evaluator(points)
         values = evaluator.coefficients.start_values()
-        predicted, density = evaluator.predict(values), model_density(evaluator, values)
+        predicted, density = self._evaluated(evaluator, dataset), model_density(evaluator, values)
         undefined = ~np.isfinite(predicted)
-        if undefined.all():
-            raise evaluator.undefined(values, undefined)
-        outside, warnings = self._outside(points, density)
-        warnings = [*dataset.warnings, *warnings, *evaluator.cautions(values)]
+        outside = {text: mask for text, mask in self._outside(dataset, density).items() if mask.any()}
+        warnings = [*dataset.warnings] + [
+            f"{text} at {counted(int(mask.sum()), 'point')}, so the model is extrapolated: {points.describe(mask)}"
+            for text, mask in outside.items()
+        ]
+        warnings += evaluator.cautions(values)
         if self.model.needs.physical:
             warnings += states.state_warnings(evaluator.points_with_kij(values), self.model.eos)
+            warnings += [doubt.message for doubt in screen(points)]
         if undefined.any():
             warnings.append(f"the model is undefined, and the prediction left empty, at {points.describe(undefined)}")
         if self.model.target_label == "viscosity" and (predicted <= 0).any():
@@ -140,69 +105,40 @@ class Predictor:
             warnings.append(self.record["summary"][0])
         if stand_ins := sorted({each["kind"] for each in self.record.get("datasets", ())} - {"measured"}):
             warnings.append(f"the result rests on {' and '.join(stand_ins)} stand-ins, not only on measurements")
-        ends = self._band(evaluator, predicted, band, level) if band and self._free_names else None
-        return Prediction(self.model, points, predicted, ends, outside, warnings, self._headers(points))
+        ends = confidence_band(self.record, evaluator, predicted, band, level) if band and self._free_names else None
+        if ends is not None and (no_band := np.isnan(ends[0]) & ~undefined).any():
+            warnings.append(
+                f"the fit cannot say how sure the value is, so there is no band: {points.describe(no_band)}"
+            )
+        is_outside = np.any([np.zeros(len(points), dtype=bool), *outside.values()], axis=0)
+        return Prediction(self.model, points, predicted, ends, is_outside, warnings, self._headers(points))
+
+    def _evaluated(self, evaluator: Evaluator, dataset: Dataset) -> Array:
+        """A state that cannot be evaluated is most often far out of range, so a refusal says if it is."""
+        values = evaluator.coefficients.start_values()
+        try:
+            predicted = evaluator.predict(values)
+            if not np.isfinite(predicted).any():
+                raise evaluator.undefined(values, ~np.isfinite(predicted))
+        except InputError as error:
+            outside = [text for text, mask in self._outside(dataset, dataset.points.rho).items() if mask.any()]
+            raise InputError("; ".join([str(error).rstrip(".") if outside else str(error), *outside])) from None
+        return predicted
 
     def _headers(self, points: Points) -> dict[str, str]:
         inputs = [name for name in self.model.needs.inputs if name in points.columns]
         converted = inputs if self.model.needs.physical else self.record["model"].get("converted", ())
         return {name: PLAIN_HEADERS[ALIASES[name]] if name in converted else name for name in inputs}
 
-    def _outside(self, points: Points, density: Array) -> tuple[Array, list[str]]:
-        ranges, is_fit = self.record["ranges"], bool(self._free_names)
-        if not is_fit and not self.record.get("stages"):
-            ranges = self.model.published_ranges
-        columns = dict(points.columns) | ({"rho": density} if self.model.needs.physical else {})
-        if any(name.startswith("x_") for name in ranges) and self.model.needs.physical:
-            fractions = points.fractions
-            ranges = dict.fromkeys(fractions, (0.0, 0.0)) | dict(ranges)
-            columns |= fractions
-        outside, warnings = np.zeros(len(points), dtype=bool), []
-        for name, (low, high) in ranges.items():
-            slack = 1e-9 * max(abs(low), abs(high))
-            if name in columns and (beyond := (columns[name] < low - slack) | (columns[name] > high + slack)).any():
-                outside |= beyond
-                warnings.append(
-                    f"{name} is outside the {'fitted' if is_fit else 'published'} range of {low:g} to {high:g} at "
-                    f"{counted(int(beyond.sum()), 'point')}, so the model is extrapolated: {points.describe(beyond)}"
-                )
-        return outside, warnings
-
-    def _band(self, evaluator: Evaluator, predicted: Array, band: str, level: float | None) -> Array:
-        """The confidence band of the model's value; it leaves out the scatter of a new measurement."""
-        uncertainty, band = self.record["uncertainty"], band.replace("-", "_")
-        if band not in BANDS:
-            raise unknown("band", band, BANDS)
-        if band != "covariance" and not uncertainty.get(band, {}).get("samples"):
-            raise InputError(f"this result has no {band} samples. Fit again with `uncertainty: {{{band}: ...}}`.")
-        if level is not None and (not 0 < level < 1 or (band != "covariance" and level != uncertainty["level"])):
-            raise InputError(
-                "the level must be between 0 and 1, and for any band but covariance the fit's own "
-                f"{uncertainty['level']}"
-            )
-        table = evaluator.coefficients
-        # Scale factors belong to datasets, so they are not among the coefficients here.
-        position = [self._free_names.index(entry.name) for entry in table.free]
-        program = compile_program(evaluator, table.start, predicted)
-        with np.errstate(all="ignore"):
-            jacobian = np.zeros((len(self._free_names), len(predicted)))
-            jacobian[position] = program.jacobian(table.start)
-            covariance = self.record["covariance"]
-            half_width = np.sqrt(propagated_variance(covariance, jacobian))
-            half_width *= student_quantile(covariance["degrees_of_freedom"], level or uncertainty["level"])
-            if band == "covariance":
-                return np.array([predicted - half_width, predicted + half_width])
-            samples, tail = np.array(uncertainty[band]["samples"])[:, position], uncertainty[band].get("tail", 0.0)
-            blocks = [
-                program.take(np.arange(i, min(i + _BLOCK, len(predicted)))) for i in range(0, len(predicted), _BLOCK)
-            ]
-            ends = np.hstack(
-                [np.quantile([block.value(x) for x in samples], [tail, 1 - tail], axis=0) for block in blocks]
-            )
-        if band == "profile":
-            # Profiles follow the coefficients, not this prediction, so alone their envelope is too narrow.
-            ends = np.array([np.minimum(ends[0], predicted - half_width), np.maximum(ends[1], predicted + half_width)])
-        return np.where(np.isnan(half_width), np.nan, ends)
+    def _outside(self, dataset: Dataset, density: Array) -> dict[str, Array]:
+        """Coefficients that were not fitted here hold in their published range, or else in that of the data."""
+        model, points = self.model, dataset.points
+        is_fit = bool(self._free_names or self.record.get("stages"))
+        if not is_fit and (model.has_published_range or not self.record["ranges"]):
+            return ranges.outside_published(model, points, density)
+        inputs, conditions = ranges.inputs_of(model, points, density), ranges.conditions_of(model, dataset.state)
+        found = ranges.outside_fitted(self.record, inputs, conditions, dataset.fluid_names())
+        return found | (ranges.other_phase(self.record, points, density) if model.needs.physical else {})
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,14 @@
 import copy
 import os
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fitbench.core.arrays import Array
+from fitbench.fitting.asked_states import Question
 from fitbench.fitting.prediction import Predictor
 from fitbench.fitting.record import Record, read_record
 
@@ -30,7 +32,7 @@ class FitResult:
 
     @property
     def usable(self) -> bool:
-        """Converged, with every coefficient determined and a physical surface."""
+        """Converged within the tolerance on sound data, with every coefficient determined and a physical surface."""
         return bool(self._record["usable"])
 
     @property
@@ -76,15 +78,19 @@ class FitResult:
         *,
         fluid: Any = None,
         phase: str | None = None,
+        units: Mapping[str, str] | None = None,
         band: str | None = "covariance",
         level: float | None = None,
         **state: Any,
     ) -> "pd.DataFrame":
         """The model at a file's or DataFrame's states, or at `T` (K) with `P` (MPa) or `rho` (mol/L).
 
-        Arrays broadcast, so `T=[[300], [350]], P=[1, 5, 10]` is a grid. `lower` and `upper` are the confidence band.
+        Arrays broadcast, so `T=[[300], [350]], P=[1, 5, 10]` is a grid. `units` gives others, as in `{"T": "degC"}`.
+        `lower` and `upper` are the confidence band.
         """
-        return predict_with(Predictor(self._record, self._model), data, fluid, phase, band, level, state)
+        return predict_with(
+            Predictor(self._record, self._model), Question(data, state, fluid, phase, units), band, level
+        )
 
     def __repr__(self) -> str:
         return f"<FitResult {self._record['title']}: {' '.join(self.summary[:2])}>"
@@ -96,16 +102,8 @@ class FitResult:
         return str(import_module("fitbench.report.pages").notebook_view(self._record))
 
 
-def predict_with(
-    predictor: Predictor,
-    data: Any,
-    fluid: Any,
-    phase: str | None,
-    band: str | None,
-    level: float | None,
-    state: dict[str, Any],
-) -> "pd.DataFrame":
-    prediction = predictor.predict(predictor.read_states(data, fluid, phase, state), band, level)
+def predict_with(predictor: Predictor, question: Question, band: str | None, level: float | None) -> "pd.DataFrame":
+    prediction = predictor.predict(question, band, level)
     for text in prediction.warnings:
         warnings.warn(text, stacklevel=3)
     return prediction.frame()
@@ -137,7 +135,10 @@ def load_result(path: str | os.PathLike[str], *, model: Any = None) -> FitResult
     record = read_record(Path(path))
     table = (Path(path) if Path(path).is_dir() else Path(path).parent) / "deviations.csv"
     try:
-        frame = pd.read_csv(table, converters=dict.fromkeys(_TEXT_COLUMNS, _unguarded), float_precision="round_trip")
+        frame = pd.read_csv(table, converters=dict.fromkeys(_TEXT_COLUMNS, _unguarded))
+        # pandas' own parser may miss the last digit.
+        if numbers := list(frame.select_dtypes(float)):
+            frame[numbers] = pd.read_csv(table, usecols=numbers, dtype=object)[numbers].astype(float)
     except (OSError, ValueError):
         # result.json is whole by itself.
         frame = pd.DataFrame()

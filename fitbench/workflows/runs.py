@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fitbench.config.loading import ConfigLike
 from fitbench.core.errors import InputError, suggestion
 from fitbench.core.files import shipped
+from fitbench.fitting.asked_states import Question
 from fitbench.fitting.comparison import Comparison, load_contest, run_contest
 from fitbench.fitting.engine import run_study
 from fitbench.fitting.prediction import Predictor
@@ -134,9 +135,10 @@ def predict(
     *,
     fluid: Any = None,
     phase: str | None = None,
+    units: Mapping[str, str] | None = None,
     band: str | None = "covariance",
     level: float | None = None,
     **state: Any,
 ) -> "pd.DataFrame":
     """As `FitResult.predict`. `source` is a result, its path, or a model as in a config, for its published set."""
-    return predict_with(predictor_for(source), data, fluid, phase, band, level, state)
+    return predict_with(predictor_for(source), Question(data, state, fluid, phase, units), band, level)

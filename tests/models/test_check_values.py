@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fitbench
-from tests.helpers import METHANE, predicted, refusal, warned
+from tests.helpers import METHANE, asked, predicted, refusal, warned
 
 MIXTURE = {"C1": 0.6, "nC10": 0.4}
 EQUIMOLAR = {"nC5": 0.5, "nC8": 0.5}
@@ -147,10 +147,8 @@ def test_pr_mu_refuses_a_gas():
 
 
 def test_najafi_warns_of_its_pole_and_its_range():
-    with pytest.warns(UserWarning, match="zero at 38.23 mol/L"):
-        fitbench.predict("najafi", fluid="methane", T=300, rho=37)
-    with pytest.warns(UserWarning, match="T\\* = .* outside"):
-        fitbench.predict("najafi", fluid="methane", T=100, rho=0)
+    assert "zero at 38.23 mol/L" in asked("najafi", fluid="methane", T=300, rho=37)[1]
+    assert "T* = T/epsilon_k is outside" in asked("najafi", fluid="methane", T=100, rho=0)[1]
     assert "38.23" in refusal(fitbench.predict, "najafi", fluid="methane", T=300, rho=39)
 
 

@@ -1,0 +1,115 @@
+"""Errors, validation and comparisons where the simple formulas fail."""
+
+import lmfit
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fitbench
+from fitbench.fitting.contrast import contrast
+from tests.helpers import X, asked, formula, noise, warned
+
+T = np.linspace(280, 380, 11)
+PRESSURE_TERM = {"model": {"formula": "exp(A + B/T + C*(P - 0.1))"}, "coefficients": {"A": 2, "B": 1000, "C": 0}}
+
+
+def laboratory(name, P, seed):
+    eta = np.exp(2.4 + 1100 / T + 0.01 * (P - 0.1)) * noise(0.003, 11, seed)
+    return {"name": name, "data": {"T_K": T, "P_MPa": np.broadcast_to(P, 11), "viscosity_uPa_s": eta}}
+
+
+ONE_WITH_PRESSURES = [
+    *(laboratory(f"lab {i}", 0.1, i) for i in range(5)),
+    laboratory("high", np.linspace(5, 55, 11), 9),
+]
+
+
+@pytest.mark.parametrize(("stated", "complaint"), [(0.01, None), (0.001, "too small"), (0.1, "too large")])
+def test_stated_uncertainties_are_absolute_as_in_lmfit(stated, complaint):
+    y = (6 * X + 2) * noise()
+    data = [{"data": {"x": X, "y": y, "u_y": stated * y}}]
+    result = fitbench.fit(
+        formula("a*x + b", {"a": 1, "b": 1}, y, datasets=data, fit={"residual": "uncertainty", "noise": 1})
+    )
+    theirs = lmfit.minimize(
+        lambda p: (p["a"] * X + p["b"] - y) / (stated * y), lmfit.create_params(a=1, b=1), scale_covar=False
+    )
+    for name, entry in result.coefficients.items():
+        assert entry["stderr"] == pytest.approx(theirs.params[name].stderr, rel=1e-5)
+    assert warned(result, "contradicts", complaint or "") == bool(complaint)
+
+
+def test_two_points_with_stated_uncertainties_have_errors():
+    data = [{"data": {"x": [0.0, 1.0], "y": [1.0, 3.0], "u_y": [0.3, 0.4]}}]
+    options = {"residual": "uncertainty", "noise": 1}
+    result = fitbench.fit(formula("a*x + b", {"a": 1, "b": 1}, None, datasets=data, fit=options))
+    assert [entry["stderr"] for entry in result.coefficients.values()] == pytest.approx([0.5, 0.3])
+
+
+@given(st.sampled_from([1e-3, 1.0, 1e3]), st.sampled_from(["log(y)", "log10(y)"]))
+def test_a_fit_to_a_logarithm_does_not_depend_on_the_unit(factor, target):
+    y = factor * np.exp(0.3 * X - 1.5) * noise()
+    model = {"formula": "a*x + b", "target": target}
+    result = fitbench.fit(formula("", {"a": 1, "b": 1}, y, model=model), jobs=1)
+    line = np.polynomial.Polynomial.fit(X, np.log(y), 1)
+    assert result.statistics["aad_percent"] == pytest.approx(100 * np.abs(np.exp(line(X)) / y - 1).mean())
+
+
+def test_a_resample_that_leaves_a_coefficient_unfixed_gives_it_no_interval():
+    result = fitbench.fit(PRESSURE_TERM | {"datasets": ONE_WITH_PRESSURES, "uncertainty": {"source_bootstrap": 100}})
+    intervals = result.to_dict()["uncertainty"]["source_bootstrap"]["intervals"]
+    assert intervals["C"] == [None, None] and None not in intervals["B"] and warned(result, "do not fix C")
+    assert asked(result, T=300, P=[0.1, 30], band="source-bootstrap")[0]["lower"].isna().tolist() == [False, True]
+
+
+def test_compare_does_not_rank_on_a_fold_that_cannot_be_predicted():
+    plain = {"formula": "exp(A + B/T)", "coefficients": {"A": 2, "B": 1000}, "label": "plain"}
+    full = PRESSURE_TERM["model"] | {"coefficients": PRESSURE_TERM["coefficients"], "label": "full"}
+    config = {"models": [full, plain], "free": "all", "datasets": ONE_WITH_PRESSURES}
+    rows = fitbench.compare(config | {"validation": "leave-one-source-out"}, jobs=1).to_dict()["ranking"]
+    assert [(row["model"], row["rank"], row["unpredictable_folds"]) for row in rows] == [
+        ("plain", 1, 0),
+        ("full", None, 1),
+    ]
+
+
+@pytest.mark.parametrize("options", [{"loss": "cauchy"}, {"prior": 0.02}, {"loss": "huber", "prior": 0.5}])
+def test_what_is_left_out_cannot_change_its_own_prediction(options):
+    def predictions(bias):
+        last = laboratory("last", np.linspace(5, 55, 11), 3)
+        last["data"]["viscosity_uPa_s"] *= bias
+        config = PRESSURE_TERM | {"coefficients": {"A": 2, "B": 1000, "C": 0.02}, "fit": options}
+        datasets = [*ONE_WITH_PRESSURES[-2:], last]
+        rows = fitbench.fit(config | {"datasets": datasets, "validation": "leave-one-source-out"}, jobs=1).deviations
+        return (rows["observed"] * (1 + rows["validation_deviation_percent"] / 100)).tolist()[-11:]
+
+    assert predictions(1.0) == pytest.approx(predictions(1.5), rel=1e-12)
+
+
+def test_an_earlier_stage_that_saw_the_points_makes_no_validation():
+    config = PRESSURE_TERM | {"datasets": ONE_WITH_PRESSURES}
+    staged = config | {"free": ["A"], "coefficients": dict.fromkeys("ABC"), "coefficients_from": [config]}
+    result = fitbench.fit(staged | {"validation": "k-fold"}, jobs=1)
+    assert result.to_dict()["validation"]["statistics"]["aad_percent"] is None and warned(result, "earlier stage")
+
+
+def test_sources_that_differ_are_pointed_out():
+    datasets = [laboratory(f"lab {i}", np.linspace(1, 50, 11)[::-1] ** 0.9, i) for i in range(2)]
+    assert "too small" not in " ".join(fitbench.fit(PRESSURE_TERM | {"datasets": datasets}).summary)
+    datasets[0]["data"]["viscosity_uPa_s"] *= 1.01
+    assert "sources differ" in " ".join(fitbench.fit(PRESSURE_TERM | {"datasets": datasets}).summary)
+
+
+@given(st.integers(0, 999), st.integers(0, 7), st.floats(1, 1e3))
+def test_a_model_that_loses_everywhere_does_not_become_less_clearly_worse_by_losing_more(seed, cluster, factor):
+    random, clusters = np.random.default_rng(seed), np.repeat(np.arange(8), 5)
+    best = np.abs(random.standard_normal(40))
+    own = best * random.uniform(1.2, 2, 40) * np.where(clusters == cluster, factor, 1)
+    assert contrast(own, best, clusters).is_worse
+
+
+def test_equal_models_are_seldom_told_apart():
+    random, clusters = np.random.default_rng(0), np.repeat(np.arange(8), 5)
+    verdicts = [contrast(*np.abs(random.standard_normal((2, 40))), clusters).is_worse for _ in range(1000)]
+    assert 0.005 < np.mean(verdicts) < 0.05
