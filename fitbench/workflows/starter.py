@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,15 +17,18 @@ from fitbench.core.arrays import thinned
 from fitbench.core.errors import InputError
 from fitbench.data.composition import read_composition
 from fitbench.data.loading import Opened, extract, open_table
-from fitbench.data.points import Dataset, Needs, Points
+from fitbench.data.points import Dataset, Needs
 from fitbench.data.quantities import Quantities
 from fitbench.fitting.engine import run_study
+from fitbench.fitting.screening import screen_dataset
 from fitbench.fitting.study import Study
 from fitbench.fitting.tasks import Runner
+from fitbench.fitting.verdict import faults_of_the_fit
 from fitbench.fluids.components import ComponentTable
 from fitbench.models.registry import build_model
 from fitbench.report.formats import one_line
 from fitbench.report.output import write_file
+from fitbench.workflows.candidates import as_name, formula_candidates, physical_candidates
 
 _TRIAL_POINTS, _TRIAL_EVALUATIONS = 500, 400
 _POINTS_A_COEFFICIENT = 3
@@ -36,6 +40,8 @@ class Trial:
     settings: dict[str, Any]
     aad: float
     bic: float
+    usable: bool
+    diagnosis: list[dict[str, Any]]
 
 
 def init(
@@ -51,7 +57,8 @@ def init(
     target = Path(out) if out is not None else path.with_suffix(".yaml")
     if target.exists() and (not force or target.samefile(path)):
         raise InputError(f"{target} exists. Choose another --out, or overwrite it with --force.")
-    remarks = []
+    remarks: list[str] = []
+    doubts: list[str] = []
     quantities = Quantities(opened.table, spec)
     if not (quantities.find("eta") or quantities.find("nu")):
         settings, about = _straight_line(opened), ["No viscosity column was found, so this is a formula to edit."]
@@ -65,13 +72,15 @@ def init(
             remarks.append(
                 "No fluid is named, so the model is a formula. Run init with --fluid NAME for a physical model."
             )
-        settings, about = _best_model(opened, components, has_fluid)
+        settings, about, doubts = _best_model(opened, components, has_fluid)
     try:
         relative = Path(os.path.relpath(path.resolve(), target.resolve().parent))
     except ValueError:
         # On another Windows drive.
         relative = path.resolve()
-    write_file(target, _config_text(settings, {"file": relative.as_posix(), **options}, about, remarks))
+    write_file(target, _config_text(settings, {"file": relative.as_posix(), **options}, about + doubts, remarks))
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
     return target
 
 
@@ -92,7 +101,7 @@ def _straight_line(opened: Opened) -> dict[str, Any]:
     for index, header in enumerate(table.headers):
         try:
             if header and np.isfinite(table.numbers(index, optional=True)).any():
-                numeric.append(header if header.isidentifier() else f"`{header}`")
+                numeric.append(as_name(header))
         except InputError:
             continue
     if len(numeric) < 2:
@@ -106,86 +115,73 @@ def _straight_line(opened: Opened) -> dict[str, Any]:
     }
 
 
-def _physical_candidates(points: Points) -> list[dict[str, Any]]:
-    names = [component.name for component in points.components]
-    suffix = "" if len(names) <= 2 else f".{names[-1]}"
-    choices = [
-        ("free-volume", ["L", "alpha", "B"]),
-        ("free-volume", ["alpha", "B"]),
-        ("free-volume", ["alpha"]),
-        ("entropy-scaling", ["A", "B", "C"]),
-        ("entropy-scaling", ["A", "B"]),
-        ("entropy-scaling", ["A"]),
-        ("friction-theory", ["eta_c"]),
-        ("najafi", ["sigma", "epsilon_k"]),
-        ("najafi", ["sigma", "epsilon_k", "b1", "b2"]),
-    ]
-    candidates: list[dict[str, Any]] = [
-        {"model": model, "free": [name + suffix for name in free]} for model, free in choices
-    ]
-    return candidates + ([{"model": "yang-zhu", "free": "all"}] if names == ["methane"] else [])
+class Trials:
+    """Fits to a sample of one table."""
+
+    def __init__(self, opened: Opened, components: ComponentTable) -> None:
+        self.opened, self.components = opened, components
+        self.samples: dict[Needs, Dataset] = {}
+
+    def sample(self, needs: Needs, dataset: Dataset | None = None) -> Dataset:
+        if needs not in self.samples:
+            whole = dataset or extract(self.opened, needs, self.components)
+            rows = thinned(np.arange(len(whole.points)), _TRIAL_POINTS)
+            self.samples[needs] = Dataset(
+                whole.name, whole.kind, whole.points.take(rows), context=whole.context.take(rows)
+            )
+        return self.samples[needs]
+
+    def run(self, settings: dict[str, Any]) -> Trial | None:
+        """None unless the fit itself is sound. One that fails on the data's account stays, for `fit` to explain."""
+        try:
+            config = FitConfig.model_validate(
+                settings | {"datasets": [{"file": "trial"}], "fit": {"max_evaluations": _TRIAL_EVALUATIONS}}
+            )
+            model = build_model(config.model, config.coefficients, self.components, Origin())
+            sample = self.sample(model.needs if not model.needs.physical else Needs())
+            record = run_study(Study(config, Origin(), model, self.components, [sample]), Runner()).to_dict()
+        except InputError:
+            return None
+        if faults_of_the_fit(record) or len(sample.points) < _POINTS_A_COEFFICIENT * len(record["covariance"]["names"]):
+            return None
+        aad, bic = record["statistics"]["aad_percent"], record["statistics"]["bic"]
+        return Trial(settings, aad, -np.inf if bic is None else bic, record["usable"], record["diagnosis"])
 
 
-def _formula_candidates(points: Points) -> list[dict[str, Any]]:
-    terms = {"B": "B/T"} if np.ptp(points.T) > 1 else {}
-    terms |= {"C": "C*P"} if np.ptp(points.P) > 0.5 else {}
-    level = round(float(np.log(points["eta"]).mean()), 2)
-    return [
-        {
-            "model": {"formula": f"exp({' + '.join(['A', *own.values()])})", "target": "eta"},
-            "free": "all",
-            "coefficients": {"A": level} | dict.fromkeys(own, 0),
-        }
-        for own in (terms, terms | {"D": "D/T**2"} if "B" in terms else {})
-        if own or not terms
-    ]
-
-
-def _best_model(opened: Opened, components: ComponentTable, has_fluid: bool) -> tuple[dict[str, Any], list[str]]:
-    """Try each candidate on a sample, and take the usable one with the lowest BIC. Formulas come second to models."""
+def _best_model(
+    opened: Opened, components: ComponentTable, has_fluid: bool
+) -> tuple[dict[str, Any], list[str], list[str]]:
+    """The usable trial with the lowest BIC, comments on it, and doubts about the data. Models come before formulas."""
     quantities = Quantities(opened.table, opened.spec)
     has_state = bool(quantities.find("P") or quantities.find("rho"))
     needs = Needs() if has_fluid and has_state else Needs((("T",),), physical=False)
     if not quantities.find("T"):
         raise quantities.missing(("T",))
-    dataset = extract(opened, needs, components)
-    rows = thinned(np.arange(len(dataset.points)), _TRIAL_POINTS)
-    sample = Dataset(dataset.name, dataset.kind, dataset.points.take(rows))
+    dataset, tried = extract(opened, needs, components), Trials(opened, components)
+    sample = tried.sample(needs, dataset)
     trials: list[Trial] = []
-    for candidates in ([_physical_candidates] if needs.physical else []) + [_formula_candidates]:
-        if all(trial.aad > _GOOD_AAD_PERCENT for trial in trials):
-            trials += filter(None, (_try(settings, sample, components) for settings in candidates(sample.points)))
+    for candidates in ([physical_candidates] if needs.physical else []) + [formula_candidates]:
+        if not any(trial.usable and trial.aad <= _GOOD_AAD_PERCENT for trial in trials):
+            trials += filter(None, map(tried.run, candidates(sample)))
     ranges = [
         f"{name} {np.nanmin(v):g}-{np.nanmax(v):g} {unit}"
         for name, unit in (("T", "K"), ("P", "MPa"))
         if np.isfinite(v := dataset.points[name]).any()
     ]
-    about = [f"{len(dataset.points)} points: {', '.join(ranges)}.", *dataset.warnings]
+    about = [f"{len(dataset.points)} points: {', '.join(ranges)}."]
+    doubts = [*dataset.warnings, *(each.message for each in screen_dataset(dataset))]
     if not trials:
-        return _formula_candidates(sample.points)[0], [*about, "No trial fit was usable: there may be too few points."]
-    trials.sort(key=lambda trial: trial.bic)
+        return formula_candidates(sample)[0], [*about, "No trial fit was usable: there may be too few points."], doubts
+    trials.sort(key=lambda trial: (not trial.usable, trial.bic))
     about.append("Trial fits, best first by BIC; `fitbench models` lists every model:")
     about += [
-        f"  AAD {each.aad:.2f} %  model: {_yaml(each.settings['model'])}, free: {_yaml(each.settings['free'])}"
+        f"  AAD {each.aad:.2f} %{'' if each.usable else ', not usable'}  model: {_yaml(each.settings['model'])}, "
+        f"free: {_yaml(each.settings['free'])}"
         for each in trials[:5]
     ]
-    return trials[0].settings, about
-
-
-def _try(settings: dict[str, Any], sample: Dataset, components: ComponentTable) -> Trial | None:
-    try:
-        config = FitConfig.model_validate(
-            settings | {"datasets": [{"file": "trial"}], "fit": {"max_evaluations": _TRIAL_EVALUATIONS}}
-        )
-        model = build_model(config.model, config.coefficients, components, Origin())
-        result = run_study(Study(config, Origin(), model, components, [sample]), Runner())
-    except InputError:
-        return None
-    free = sum(entry["free"] for entry in result.coefficients.values())
-    if not result.usable or len(sample.points) < _POINTS_A_COEFFICIENT * free:
-        return None
-    statistics = result.statistics
-    return Trial(settings, statistics["aad_percent"], -np.inf if statistics["bic"] is None else statistics["bic"])
+    if not trials[0].usable:
+        doubts += ["no trial fit was usable", *(each["message"] for each in trials[0].diagnosis[:1])]
+    return trials[0].settings, about, list(dict.fromkeys(doubts))
 
 
 def _yaml(value: Any) -> str:
