@@ -11,7 +11,8 @@ from fitbench.config.loading import ConfigLike
 from fitbench.core.errors import InputError, suggestion
 from fitbench.core.files import shipped
 from fitbench.fitting.asked_states import Question
-from fitbench.fitting.comparison import Comparison, load_contest, run_contest
+from fitbench.fitting.comparison import Comparison, run_contest
+from fitbench.fitting.contest import load_contest
 from fitbench.fitting.engine import run_study
 from fitbench.fitting.prediction import Predictor
 from fitbench.fitting.record import read_record
