@@ -137,7 +137,14 @@ def _reference_density(points: Points, eos: str) -> Array:
 
 def _solved_by_coolprop(points: Points, rho: Array) -> Array:
     is_named = (points.phase[np.isnan(rho)] != STABLE).all()
-    return require_solved(points, rho, f"CoolProp finds no density{' of the phase that is named' * bool(is_named)}")
+    passed = [
+        f" past its {limit}"
+        for fluid, rows in _pure_fluids(points, np.isnan(rho) & (not points.lenient))
+        for limit, beyond in fluid.beyond_limits(points.T, points.P).items()
+        if (beyond & rows).any()
+    ]
+    cause = passed[0] if passed else " of the phase that is named" * bool(is_named)
+    return require_solved(points, rho, f"CoolProp finds no density{cause}")
 
 
 def density(points: Points, eos: str) -> Array:

@@ -46,7 +46,8 @@ def outside_limits(
     }
     critical = {"T": points.mean("Tc_K"), "rho": 1e3 / points.mean("vc_cm3_per_mol")}
     for name, (low, high) in reduced_ranges.items():
-        text = f"{name} over its critical value is outside the published range of {low:g} to {high:g}"
+        span = f"{low:g} to {high:g}" if np.isfinite(high) else f"{low:g} and up"
+        text = f"{name} over its critical value is outside the published range of {span}"
         found[text] = beyond(points[name] / critical[name], low, high)
     found["T is below the triple point, and so outside the published range"] = is_frozen(points)
     for component, x in zip(points.components, points.x.T, strict=True):

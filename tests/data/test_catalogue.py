@@ -27,6 +27,7 @@ def test_the_counts_add_up_to_the_papers_totals():
 
 
 def test_the_stand_ins_are_what_their_script_writes(tmp_path):
+    pytest.importorskip("CoolProp", "8", "the stand-ins use viscosity correlations that came with CoolProp 8")
     subprocess.run([sys.executable, ROOT / "datasets/regenerate.py", tmp_path / "new"], check=True)
     committed = sorted((ROOT / "datasets/stand-ins").iterdir())
     assert [path.name for path in committed] == sorted(path.name for path in (tmp_path / "new").iterdir())

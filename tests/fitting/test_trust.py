@@ -55,7 +55,7 @@ def test_yang_zhu_on_absolute_residuals_has_its_optimum_beyond_the_valley_that_t
     config = {"model": "yang-zhu", "datasets": METHANE, "fit": ABSOLUTE}
     result = fitbench.fit(config)
     kept_in_the_valley = fitbench.fit(config | {"coefficients": {"u_m0": {"max": 0}}})
-    assert result.converged and result.values["u_m0"] > 0 and not kept_in_the_valley.converged
+    assert result.converged and result.values["u_m0"] > 0 and result.to_dict()["solver"]["from_other_start"]
     assert result.statistics["sum_of_squares"] < kept_in_the_valley.statistics["sum_of_squares"]
 
 

@@ -6,7 +6,7 @@ from CoolProp.CoolProp import PropsSI
 
 import fitbench
 from fitbench.fluids import feos_bridge
-from tests.helpers import predicted, refusal
+from tests.helpers import asked, predicted, refusal
 
 OIL = {"methane": 0.7, "decane": 0.3}
 
@@ -53,4 +53,9 @@ def test_a_named_phase_that_the_equation_does_not_have(model):
     ],
 )
 def test_coolprops_temperature_limits(model, fluid, state, limit):
-    assert limit in warnings_of(model, fluid=fluid, **state)
+    try:
+        said = asked(model, fluid=fluid, **state)[1]
+    except fitbench.InputError as error:
+        # CoolProp 7 does not extrapolate below the triple point.
+        said = str(error)
+    assert limit in said
