@@ -48,6 +48,15 @@ LONE_POINT = replace(
     state={"T": 330, "P": 50},
     second=slice(15, None),
 )
+FEW_FAR = replace(
+    GRID,
+    points={
+        "T": np.append(np.linspace(280, 380, 30), [300, 330, 360]),
+        "P": np.append(_P[::10][np.arange(30) % 2], [60, 80, 100]),
+    },
+    state={"T": 330, "P": 80},
+    second=slice(30, None),
+)
 POLYNOMIAL = Design(
     " + ".join(f"a{i}*T^{i}" for i in range(6)),
     {f"a{i}": float(each) for i, each in enumerate(_QUINTIC.coef)},
@@ -66,6 +75,8 @@ class Case:
     uncertainty: dict[str, Any] = field(default_factory=dict)
     fit: dict[str, Any] = field(default_factory=dict)
     weight: float = 1.0
+    # The second dataset's noise, over the first's.
+    noisier: float = 1.0
     heavy_tails: bool = False
     biased_sources: bool = False
     # The start, as a multiple of the true values.
@@ -81,6 +92,7 @@ CASES = [
     *(Case(f"{loss} loss, heavy-tailed noise", fit={"loss": loss}, heavy_tails=True) for loss in _ROBUST),
     Case("aad loss", fit={"loss": "aad"}),
     *(Case(f"a point of leverage one, weight {w:g}", design=LONE_POINT, weight=w) for w in (1.0, 2.0, 20.0)),
+    Case("three far points, ten times noisier, weight 0.01", design=FEW_FAR, weight=0.01, noisier=10.0),
     Case("a quintic in T over 40 K, 17 points", design=POLYNOMIAL),
     *(
         Case(f"vague prior, poor start, {loss} loss", fit={"loss": loss, "prior": 1000}, start=0.7)
@@ -113,9 +125,10 @@ def _config(case: Case, number: int) -> dict[str, Any]:
     noise = random.standard_t(3, count) if case.heavy_tails else random.standard_normal(count)
     source = random.permutation(count) % 10
     noise += random.standard_normal(10)[source] * case.biased_sources
+    in_second = np.isin(np.arange(count), np.arange(count)[design.second])
+    noise[in_second] *= case.noisier
     columns = {{"T": "T_K", "P": "P_MPa"}[name]: values for name, values in design.points.items()}
     columns |= {"viscosity_uPa_s": design.exact(**design.points) * (1 + _SCATTER * noise), "source": source}
-    in_second = np.isin(np.arange(count), np.arange(count)[design.second])
     about = {"kind": "synthetic", "uncertainty_percent": 100 * _SCATTER}
     model = {"formula": design.formula}
     return {

@@ -32,3 +32,16 @@ def plain(value: Any) -> Any:
     if isinstance(value, float) and not np.isfinite(value):
         return None
     return value
+
+
+def printed_step(values: Array) -> float:
+    """The largest power of ten that all are multiples of; zero if they have over six digits.
+
+    >>> printed_step(np.array([0.89, 0.9])), printed_step(np.array([1 / 3]))
+    (0.01, 0.0)
+    """
+    highest = int(np.floor(np.log10(np.abs(values).max() or 1.0)))
+    for step in (10.0**power for power in range(highest, highest - 6, -1)):
+        if np.allclose(values / step, np.round(values / step), rtol=0, atol=1e-6):
+            return step
+    return 0.0

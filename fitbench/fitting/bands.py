@@ -49,7 +49,8 @@ def _require_available(uncertainty: Record, band: str, level: float | None) -> N
     if band not in BANDS:
         raise unknown("band", band, BANDS)
     if band != "covariance" and not uncertainty.get(band, {}).get("samples"):
-        raise InputError(f"this result has no {band} samples. Fit again with `uncertainty: {{{band}: ...}}`.")
+        advice = "Its warnings say why." if band in uncertainty else f"Fit again with `uncertainty: {{{band}: ...}}`."
+        raise InputError(f"this result has no {band} samples. {advice}")
     if level is not None and (not 0 < level < 1 or (band != "covariance" and level != uncertainty["level"])):
         raise InputError(
             f"the level must be between 0 and 1, and for any band but covariance the fit's own {uncertainty['level']}"

@@ -7,9 +7,10 @@ import numpy as np
 from fitbench.core.arrays import Array
 from fitbench.core.errors import counted, listing
 from fitbench.data.headers import stem
-from fitbench.data.points import ALIASES
+from fitbench.data.points import ALIASES, per_point
+from fitbench.fitting import losses
 from fitbench.fitting.covariance import Covariance
-from fitbench.fitting.noise import contradiction
+from fitbench.fitting.noise import contradiction, has_small_group
 from fitbench.fitting.objective import Objective
 from fitbench.fitting.problem import Problem
 from fitbench.fitting.record import Record
@@ -17,6 +18,7 @@ from fitbench.models import states
 
 _FAR_FROM_PUBLISHED = 100
 _LONE_LEVERAGE = 0.99
+_CONFLICT_SIGMAS = 3.0
 # The errors of a robust loss are large-sample ones.
 _FREEDOM_FOR_A_ROBUST_LOSS = 20
 
@@ -61,8 +63,10 @@ def _about_a_formula(problem: Problem) -> list[str]:
     return warnings
 
 
-def about_the_errors(problem: Problem, objective: Objective, residuals: Array, covariance: Covariance) -> list[str]:
-    warnings, freedom = [], covariance.degrees_of_freedom
+def about_the_errors(
+    problem: Problem, objective: Objective, x: Array, residuals: Array, covariance: Covariance
+) -> list[str]:
+    warnings, freedom = _about_priors(problem, objective, x, covariance), covariance.degrees_of_freedom
     if ratio := contradiction(objective, residuals, freedom):
         warnings.append(
             f"the scatter is {ratio:.2g} times the stated `noise`, which contradicts it; the errors follow from the "
@@ -83,6 +87,42 @@ def about_the_errors(problem: Problem, objective: Objective, residuals: Array, c
             f"the errors under the {objective.loss} loss hold for many points; with {freedom:.0f} spare ones, the "
             "intervals cannot be relied on to cover what they state"
         )
+    is_bent = problem.options.loss_scale and objective.loss in losses.TUNING
+    if is_bent and (inside := np.mean(np.abs(residuals) < objective.loss_scale)) < 0.5:
+        warnings.append(
+            f"only {inside:.0%} of the residuals are within `loss_scale`, so the errors cannot be relied on. Raise "
+            "it, or leave it out to have it estimated."
+        )
+    if covariance.method == "pooled" and has_small_group(objective.weights, covariance.leverage):
+        warnings.append(
+            "too few points have one of the weights to show their own scatter, so the errors take them to scatter "
+            "like the rest unless they plainly do not. If the weights stand for precision, state that instead, with "
+            "`uncertainty_percent` and `residual: uncertainty`."
+        )
+    return warnings
+
+
+def _about_priors(problem: Problem, objective: Objective, x: Array, covariance: Covariance) -> list[str]:
+    if not (priors := objective.priors):
+        return []
+    # How far chance would move each from its prior's mean.
+    room = priors.sigma**2 - priors.noise**2 * (covariance.root[priors.index] ** 2).sum(axis=1)
+    apart = (x[priors.index] - priors.mean) ** 2 > _CONFLICT_SIGMAS**2 * np.maximum(room, 1e-9 * priors.sigma**2)
+    names = [problem.coefficients.free[j].name for j in priors.index[apart]]
+    text = f"the data contradict the prior of {listing(names)}, so the fit is a compromise whose errors mean little"
+    return [text] if names else []
+
+
+def about_copies(problem: Problem, fingerprints: Array) -> list[str]:
+    """Two laboratories may agree on a value or two; a dataset that is mostly in another is a copy."""
+    datasets, warnings = problem.study.datasets, []
+    owner = per_point(datasets, np.arange(len(datasets)))
+    for index, dataset in enumerate(datasets if len(datasets) > 1 else ()):
+        is_held_out = not problem.is_fitted[owner == index].all()
+        others = problem.is_fitted & (is_held_out | (owner < index))
+        if (copied := np.isin(fingerprints[owner == index], fingerprints[others])).mean() >= 0.5:
+            effect = "they test nothing" if is_held_out else "they count twice, and the errors are too small"
+            warnings.append(f"also fitted in another dataset, so {effect}: {dataset.points.describe(copied)}")
     return warnings
 
 

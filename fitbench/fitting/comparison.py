@@ -17,8 +17,6 @@ from fitbench.fitting.validation import isotherms
 if TYPE_CHECKING:
     import pandas as pd
 
-_LEAST_CLUSTERS = 5
-
 
 class Comparison:
     """What `fitbench.compare` returns."""
@@ -150,6 +148,6 @@ def _clusters(columns: dict[str, Array], study: Study, contest: Contest) -> tupl
     T = np.concatenate([dataset.points.T for dataset in study.datasets])
     if not np.isnan(T).any():
         groups = isotherms(T, validation.isotherm_width_K if validation else 1.0)
-        if groups.max() + 1 >= _LEAST_CLUSTERS or (validation and validation.method != "k-fold"):
+        if groups.any():
             return groups, "isotherms"
     return np.arange(len(columns["row"])), "points"

@@ -9,7 +9,7 @@ from fitbench.fitting.covariance import student_quantile
 
 # In percent: smaller deviations are rounding, and all alike.
 _EXACT = 1e-8
-# No difference smaller than this ratio matters, however steady; one as large in every cluster needs no interval.
+# No difference smaller than this ratio matters, however steady; one this large, with no cluster won, is plain.
 _NEGLIGIBLE, _PLAIN = 1.01, 2.0
 
 
@@ -39,6 +39,6 @@ def contrast(own: Array, best: Array, clusters: Array, level: float = 0.95) -> C
     reach = float(np.exp(min(student_quantile(count - 1, level) * np.sqrt((count - 1) * without.var()), 50)))
     each = sums[0] / sums[1]
     # The sign test: losing every one of so many clusters is no chance.
-    loses_all = (each > 1).all() and 2 * 0.5**count < 1 - level
-    is_worse = ratio > _NEGLIGIBLE and (ratio / reach > 1 or loses_all or (each > _PLAIN).all())
+    loses_all = (each > 1).all() and (2 * 0.5**count < 1 - level or ratio > _PLAIN)
+    is_worse = ratio > _NEGLIGIBLE and (ratio / reach > 1 or loses_all)
     return Contrast(ratio, ratio / reach, ratio * reach, bool(is_worse))

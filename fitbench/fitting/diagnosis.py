@@ -14,15 +14,18 @@ from fitbench.data.points import ALIASES, Dataset, per_point
 from fitbench.data.units import QUANTITY_NAMES
 from fitbench.fitting.problem import Problem
 from fitbench.fitting.screening import Cause, Doubt, screen_dataset, wrong_phase
+from fitbench.fitting.search import Found
+from fitbench.fitting.solver import solve
 from fitbench.fitting.statistics import Deviations
 
 _MOST_POINTS, _MOST_GROUPS = 2_000, 100
 _FAR_DENSITY, _OTHER_PHASE = 0.15, 2.0
 # Below this AAD in percent, a column that explains the deviations is no more than a curiosity.
 _WORTH_EXPLAINING = 2.0
+_WORTH_A_REFIT_PERCENT, _POINTS_A_REFIT, _EVALUATIONS_A_REFIT = 50.0, 500, 100
 
 
-def diagnose(problem: Problem, deviations: Deviations, density: Array, *, is_poor: bool) -> list[Doubt]:
+def diagnose(problem: Problem, found: Found, deviations: Deviations, density: Array, *, is_poor: bool) -> list[Doubt]:
     """`spoils` is left only on a doubt about something that this fit uses."""
     doubts, end = [], 0
     for dataset in problem.study.datasets:
@@ -40,7 +43,7 @@ def diagnose(problem: Problem, deviations: Deviations, density: Array, *, is_poo
         doubts += _pooled(problem, percent, is_poor)
     if is_poor:
         if not any(doubt.cause in ("phase", "density") for doubt in doubts):
-            doubts += _stray_points(problem, percent)
+            doubts += _stray_points(problem, _resisting_outliers(problem, found, percent))
         doubts += [
             Doubt(
                 "estimated",
@@ -102,6 +105,24 @@ def _with_far_density(doubts: list[Doubt], problem: Problem, density: Array) -> 
     return [*doubts, Doubt("density", message)]
 
 
+def _resisting_outliers(problem: Problem, found: Found, percent: Array) -> Array:
+    """The deviations from a robust refit. Relative residuals follow the lowest values, however few they are."""
+    objective, x = found.objective, found.best.x
+    if not len(x) or np.nanmax(np.abs(percent)) < _WORTH_A_REFIT_PERCENT:
+        return percent
+    is_logarithm = problem.model.is_logarithmic
+    if not is_logarithm and (objective.observed <= 0).any():
+        return percent
+    rough = objective.take(thinned(np.arange(len(objective.observed)), _POINTS_A_REFIT))
+    rough = replace(rough, logarithmic=not is_logarithm, priors=None, loss="soft-l1", loss_scale=0.03)
+    first = [solve(rough, start, _EVALUATIONS_A_REFIT, persistent=False).x for start in (x, problem.start)]
+    # Cauchy's loss has optima of its own, but does not follow a whole isotherm at the end of the range.
+    rough = replace(rough, loss="cauchy", loss_scale=0.1)
+    best = min((solve(rough, each, _EVALUATIONS_A_REFIT, persistent=False).x for each in first), key=rough.cost)
+    refitted = problem.deviations(problem.everywhere.predict(problem.coefficients.values(best))).percent
+    return np.where(problem.is_fitted, refitted, np.nan)
+
+
 def _stray_points(problem: Problem, percent: Array) -> list[Doubt]:
     """A minority that is off from the rest by a power of ten, or a few points that account for the whole AAD."""
     with np.errstate(all="ignore"):
@@ -122,8 +143,8 @@ def _stray_points(problem: Problem, percent: Array) -> list[Doubt]:
     if not 0 < stray.sum() <= 0.2 * known.sum() or np.nanmean(size[~stray]) > problem.options.tolerance_percent:
         return []
     message = (
-        f"without {counted(int(stray.sum()), 'point')} the AAD would be {np.nanmean(size[~stray]):.2g} %. Check them, "
-        f'or leave them out with `where: "row != N"`: {problem.points.describe(stray)}'
+        f"without {counted(int(stray.sum()), 'point')} the AAD would be about {np.nanmean(size[~stray]):.2g} %. "
+        f'Check them, or leave them out with `where: "row != N"`: {problem.points.describe(stray)}'
     )
     return [Doubt("outliers", message)]
 

@@ -8,10 +8,20 @@ import numpy as np
 from fitbench.core.arrays import Array, plain
 from fitbench.core.errors import InputError
 from fitbench.data.points import per_point
-from fitbench.fitting import cautions, identifiability, ranges, statistics, surface, tabulation, validation
+from fitbench.fitting import (
+    cautions,
+    fingerprints,
+    identifiability,
+    ranges,
+    statistics,
+    surface,
+    tabulation,
+    validation,
+)
 from fitbench.fitting.bootstrap import bootstrap
 from fitbench.fitting.covariance import Covariance, estimate_covariance
 from fitbench.fitting.diagnosis import diagnose, with_probable_cause
+from fitbench.fitting.evaluator import NOT_POINTWISE
 from fitbench.fitting.journal import library_versions
 from fitbench.fitting.mcmc import require_emcee, sample_posterior
 from fitbench.fitting.problem import Problem
@@ -21,7 +31,7 @@ from fitbench.fitting.record import FORMAT, Record
 from fitbench.fitting.result import FitResult, to_payload
 from fitbench.fitting.search import Found, search, summarise_starts
 from fitbench.fitting.statistics import Deviations
-from fitbench.fitting.study import Study, inherited_values, seen_by_stages
+from fitbench.fitting.study import Study, inherited_values, seen_in_files
 from fitbench.fitting.tasks import Runner, single_threaded
 from fitbench.fitting.verdict import judge, over_tolerance
 
@@ -40,7 +50,8 @@ def run_study(study: Study, runner: Runner) -> FitResult:
                 undefined = ~np.isfinite(problem.objective.residuals(problem.start) ** 2)
                 raise problem.evaluator.undefined(problem.coefficients.start_values(), undefined)
         record, columns, doubts = _examine(problem, found, sources, runner)
-        seen = seen_by_stages(study, stages) if folds or not problem.is_fitted.all() else ~problem.is_fitted
+        prints, earlier = fingerprints.fingerprints(problem), fingerprints.inherited(stages)
+        seen = np.isin(prints, earlier) | seen_in_files(study, stages)
         if folds and study.config.validation:
             numbers, names = folds
             record["validation"], columns["validation_deviation_percent"] = validation.cross_validate(
@@ -48,7 +59,7 @@ def run_study(study: Study, runner: Runner) -> FitResult:
             )
             record["warnings"] += record["validation"].pop("warnings")
     warnings += [text for dataset in study.datasets for text in dataset.warnings]
-    warnings += cautions.about_predictions(problem, record, seen)
+    warnings += cautions.about_predictions(problem, record, seen) + cautions.about_copies(problem, prints)
     record["warnings"] = list(dict.fromkeys(doubts + study.notices + warnings + record["warnings"]))
     record["config"] = study.resolved_config(inherited)
     record["stages"] = [
@@ -56,6 +67,7 @@ def run_study(study: Study, runner: Runner) -> FitResult:
         for stage in stages
         if "datasets" in stage
     ]
+    record["fitted_points"] = fingerprints.as_text(earlier, prints[problem.is_fitted & bool(len(problem.start))])
     record |= judge(record)
     return FitResult(plain(record), columns, study.model)
 
@@ -96,10 +108,11 @@ def _examine(
     deviations, density = problem.deviations(calculated), surface.model_density(problem.everywhere, values)
     columns = tabulation.point_columns(problem, deviations, density)
     inputs = ranges.inputs_of(study.model, problem.points, density)
+    is_pointwise = problem.everywhere.is_pointwise(values, calculated)
     record: Record = {
         "format": FORMAT,
         "title": study.config.title or study.model.label,
-        "model": tabulation.model_record(study.model, study.datasets),
+        "model": tabulation.model_record(study.model, study.datasets) | {"pointwise": is_pointwise},
         "converged": best.verified and not running.any(),
         "usable": None,
         "summary": [],
@@ -123,9 +136,10 @@ def _examine(
     }
     parts = [each for each in record["uncertainty"].values() if isinstance(each, dict)]
     record["warnings"] += record["surface"] + [text for part in parts for text in part.pop("warnings", ())]
-    record["warnings"] += cautions.about_the_errors(problem, objective, residuals, covariance) if names else []
+    record["warnings"] += cautions.about_the_errors(problem, objective, best.x, residuals, covariance) if names else []
+    record["warnings"] += [] if is_pointwise else [NOT_POINTWISE]
     _add_held_out_within_range(record, problem, deviations, inputs)
-    doubts = diagnose(problem, deviations, density, is_poor=bool(over_tolerance(record)))
+    doubts = diagnose(problem, found, deviations, density, is_poor=bool(over_tolerance(record)))
     record["diagnosis"] = [
         {"cause": each.cause, "message": each.message, "decisive": each.spoils is not None}
         for each in doubts

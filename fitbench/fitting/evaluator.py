@@ -12,8 +12,13 @@ from fitbench.data.points import Points
 from fitbench.fitting.coefficients import CoefficientSet
 from fitbench.fluids import pseudo
 from fitbench.models.base import Values
+from fitbench.models.custom import FunctionModel
 
-_KEPT_STATES = 4
+NOT_POINTWISE = (
+    "the model's value at a point depends on the other points, as with `x - x.mean()`, so it cannot predict or be "
+    "validated. Put a number in the place of such a term."
+)
+_KEPT_STATES, _POINTS_ALONE = 4, 3
 _COPY_ADVICE = "Write `P = points.P * 10`, say, and not `P *= 10`."
 
 
@@ -50,6 +55,17 @@ class Evaluator:
                 f"{self.model.label} gives other values each time that it is called. Does it change its state in "
                 f"place? {_COPY_ADVICE}"
             )
+
+    def is_pointwise(self, values: Mapping[str, Value], calculated: Array) -> bool:
+        """Whether a user's function gives a few of the points alone the values that it gives them among all."""
+        if not isinstance(self.model, FunctionModel) or len(self.points) < 2:
+            return True
+        rows = np.arange(len(self.points))[1 : 1 + _POINTS_ALONE]
+        try:
+            alone = Evaluator(self.coefficients, self.points.take(rows)).predict(values)
+        except (ValueError, IndexError):
+            return False
+        return bool(np.allclose(alone, calculated[rows], rtol=1e-7, atol=0, equal_nan=True))
 
     def state(self, values: Mapping[str, Value]) -> Any:
         """A free k_ij of the equation of state is the one thing that makes us prepare again."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtr, ndtri
+from scipy.special import chdtr, fdtr, ndtri
 
 from fitbench.core.arrays import Array
 from fitbench.fitting import losses
@@ -50,7 +50,7 @@ def estimate_noise(objective: Objective, residuals: Array, whitened: Array, root
 
 
 def _by_weight(pseudo: Array, weights: Array, whitened: Array, root: Array) -> tuple[Array, float]:
-    """A variance for each weight with points enough, and that of all the points for the others.
+    """A variance for each weight whose points are enough or plainly scatter otherwise; that of all for the others.
 
     The degrees of freedom are Satterthwaite's, for the coefficient that has the fewest.
     """
@@ -59,7 +59,10 @@ def _by_weight(pseudo: Array, weights: Array, whitened: Array, root: Array) -> t
     room = 1 - 2 * leverage + np.einsum("ij,ij->j", (whitened * weights) @ whitened.T @ whitened, whitened) / weights
     group = np.unique(weights, return_inverse=True)[1]
     freedom = np.bincount(group, 1 - leverage)
-    group = np.where(freedom[group] >= _FREEDOM_FOR_A_SCATTER, group, len(freedom))
+    squares, rooms = np.bincount(group, pseudo**2), np.bincount(group, room)
+    ratio = squares / rooms / ((squares.sum() - squares) / (rooms.sum() - rooms))
+    differs = (freedom >= 1) & (np.abs(fdtr(freedom, freedom.sum() - freedom, ratio) - 0.5) > 0.475)
+    group = np.where(((freedom >= _FREEDOM_FOR_A_SCATTER) | differs)[group], group, len(freedom))
     variances = np.bincount(group, pseudo**2, len(freedom) + 1) / np.bincount(group, room, len(freedom) + 1)
     variances[-1], freedom = pseudo @ pseudo / room.sum(), np.append(freedom, freedom.sum())
     shares = np.array(
@@ -67,6 +70,10 @@ def _by_weight(pseudo: Array, weights: Array, whitened: Array, root: Array) -> t
     )
     each = shares.sum(axis=1) ** 2 / (shares**2 / np.maximum(freedom, 1e-9)).sum(axis=1)
     return variances[group], float(np.nanmin(each, initial=np.inf))
+
+
+def has_small_group(weights: Array, leverage: Array) -> bool:
+    return bool(np.bincount(np.unique(weights, return_inverse=True)[1], 1 - leverage).min() < _FREEDOM_FOR_A_SCATTER)
 
 
 def _pseudo_residuals(objective: Objective, residuals: Array, fitted: int) -> tuple[Array, float]:
@@ -81,6 +88,9 @@ def _pseudo_residuals(objective: Objective, residuals: Array, fitted: int) -> tu
             return np.full(len(residuals), np.nan), np.nan
         width = min(0.49, (1.5 * ndtri(0.975) ** 2 / (2 * np.pi * len(spread))) ** (1 / 3))
         sparsity = float(np.diff(np.quantile(spread, [0.5 - width, 0.5 + width]))[0]) / (2 * width)
+        if np.mean(np.abs(spread) <= 1e-9 * np.abs(spread).max()) > 0.1:
+            # Rounded data lie on the fit in heaps, whose density says nothing; take the errors as normal.
+            sparsity = float(np.sqrt(2 * np.pi * np.mean(spread**2)))
         return np.full(len(residuals), sparsity / 2 * np.sqrt(len(spread) / len(residuals))), 1 / (sparsity or np.inf)
     slopes = losses.curvature(objective.loss, residuals, objective.loss_scale)
     mean = float(np.average(slopes, weights=objective.weights))

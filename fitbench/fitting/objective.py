@@ -113,6 +113,12 @@ class Objective:
             weights=self.weights[index] * multiplicity,
         )
 
+    def prior_cost(self, j: int, value: float) -> float:
+        """What `holding` leaves out."""
+        if not (priors := self.priors):
+            return 0.0
+        return self.cost_of(((value - priors.mean) * priors.noise / priors.sigma)[priors.index == j])
+
     def holding(self, j: int, value: float) -> "Objective":
         """The same problem in the other coefficients, with coefficient `j` at `value`."""
         priors = self.priors

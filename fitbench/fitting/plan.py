@@ -32,11 +32,15 @@ class Plan:
     own_coefficients: int
     # Published coefficients, where the model has a physical meaning: their signs and sizes are then known.
     published: Array | None
+    # The standard deviation that rounding alone gives each observed value.
+    rounding: Array
 
     def take(self, index: Array) -> "Plan":
         sizes = None if self.sizes is None else self.sizes[index]
         nudged = tuple(program.take(index) for program in self.nudged)
-        return replace(self, objective=self.objective.take(index), sizes=sizes, nudged=nudged)
+        return replace(
+            self, objective=self.objective.take(index), sizes=sizes, nudged=nudged, rounding=self.rounding[index]
+        )
 
     @property
     def estimates_loss_scale(self) -> bool:
@@ -65,7 +69,11 @@ class Plan:
             residuals = updated.residuals(x)
         floor = 1e-10 * updated.data_size / np.sqrt(len(residuals))
         if self.estimates_loss_scale:
-            scatter = max(losses.robust_scatter(residuals), floor)
+            # Over half of coarsely rounded values may lie exactly on one curve.
+            rounding = np.median(
+                np.abs(self.rounding * (1 / updated.observed if updated.logarithmic else updated.gain))
+            )
+            scatter = max(losses.robust_scatter(residuals), float(rounding), floor)
             updated = replace(updated, loss=self.options.loss, loss_scale=losses.TUNING[self.options.loss] * scatter)
         if (priors := updated.priors) and not self.options.noise and self.has_spare_points:
             freedom = max(len(residuals) - estimate_covariance(updated, x).leverage.sum(), 1.0)

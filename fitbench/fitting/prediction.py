@@ -16,7 +16,7 @@ from fitbench.fitting import ranges
 from fitbench.fitting.asked_states import Question, StateReader
 from fitbench.fitting.bands import confidence_band
 from fitbench.fitting.coefficients import CoefficientSet
-from fitbench.fitting.evaluator import Evaluator
+from fitbench.fitting.evaluator import NOT_POINTWISE, Evaluator
 from fitbench.fitting.record import Record
 from fitbench.fitting.screening import screen
 from fitbench.fitting.study import component_table
@@ -83,7 +83,9 @@ class Predictor:
 
     def predict(self, question: Question, band: str | None, level: float | None) -> "Prediction":
         dataset = StateReader(self.record, self.model, self.components).read(question)
-        points = dataset.points
+        points, is_pointwise = dataset.points, self.record.get("model", {}).get("pointwise", True)
+        if not is_pointwise and len(points) != sum(each["n"] for each in self.record["datasets"]):
+            raise InputError(NOT_POINTWISE)
         evaluator = self.evaluator(points)
         values = evaluator.coefficients.start_values()
         predicted, density = self._evaluated(evaluator, dataset), model_density(evaluator, values)
@@ -93,7 +95,7 @@ class Predictor:
             f"{text} at {counted(int(mask.sum()), 'point')}, so the model is extrapolated: {points.describe(mask)}"
             for text, mask in outside.items()
         ]
-        warnings += evaluator.cautions(values)
+        warnings += evaluator.cautions(values) + ([] if is_pointwise else [NOT_POINTWISE])
         if self.model.needs.physical:
             warnings += states.state_warnings(evaluator.points_with_kij(values), self.model.eos)
             warnings += [doubt.message for doubt in screen(points)]

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fitbench.core.arrays import Array
+from fitbench.core.arrays import Array, printed_step
 from fitbench.core.errors import InputError, counted
 from fitbench.data.points import ALIASES, Dataset, Points, join, per_point
 from fitbench.fitting.coefficients import CoefficientSet
 from fitbench.fitting.evaluator import Evaluator
+from fitbench.fitting.losses import TUNING
 from fitbench.fitting.objective import Objective, Priors
 from fitbench.fitting.plan import NUDGE, Plan
 from fitbench.fitting.program import Program, compile_program
@@ -164,7 +165,13 @@ class Problem:
             tuple(self._nudged_programs()) if self.options.residual == "uncertainty" and free else (),
             sum(not entry.name.startswith("scale.") for entry in free),
             np.array(published) if any(entry.published is not None for entry in free) else None,
+            self._rounding() if self.options.loss in TUNING else np.zeros(len(self.fitted_points)),
         )
+
+    def _rounding(self) -> Array:
+        measured = self.fitted_points[self.model.measured_column]
+        slope = self.model.observed_size(self.fitted_points) / np.where(measured == 0, np.inf, np.abs(measured))
+        return printed_step(measured) / np.sqrt(12) * slope
 
     def _nudged_programs(self) -> Iterator[Program]:
         points = self.fitted_points

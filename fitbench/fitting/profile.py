@@ -57,7 +57,7 @@ def _walk(shared: tuple[Objective, Array, float, Array, Array, float], side: tup
         held = objective.holding(j, value)
         guess = np.clip(x + direction * (value - x[j]), objective.lower, objective.upper)
         solution = refit(held, min(np.delete(guess, j), np.delete(x, j), key=held.cost))
-        rise = (solution.cost - lowest) / units[j]
+        rise = (solution.cost + objective.prior_cost(j, value) - lowest) / units[j]
         found["found_lower"] |= bool(rise < -0.01)
         there, reached = np.insert(solution.x, j, value), float(np.sqrt(max(rise, 0.0)))
         if np.isfinite(reached):

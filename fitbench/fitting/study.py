@@ -14,7 +14,7 @@ from fitbench.core import limits
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, listing
 from fitbench.data.loading import load_datasets, stand_in_notices
-from fitbench.data.points import Dataset, Points
+from fitbench.data.points import Dataset, per_point
 from fitbench.fitting.record import has_free_coefficients, read_record
 from fitbench.fluids.components import ComponentTable
 from fitbench.models.base import Model
@@ -162,30 +162,18 @@ def inherited_values(study: Study, records: list[dict[str, Any]]) -> tuple[dict[
     return values, warnings
 
 
-def seen_by_stages(study: Study, records: list[dict[str, Any]]) -> Array:
-    """Which of the study's points an earlier fit of the same quantity was fitted to."""
-    seen = [np.zeros(len(dataset.points), dtype=bool) for dataset in study.datasets]
-    for stage, record in zip(study.earlier, records, strict=True):
-        if record.get("model", {}).get("target") != study.model.target_label or not has_free_coefficients(record):
+def seen_in_files(study: Study, records: list[dict[str, Any]]) -> Array:
+    """The points of files that these results were fitted to, for those that hold no fingerprints of their points."""
+    seen = np.zeros(len(study.datasets), dtype=bool)
+    for record in records:
+        if "fitted_points" in record or "model" not in record or not has_free_coefficients(record):
             continue
-        fitted = [index for index, each in enumerate(record["datasets"]) if not each["held_out"]]
-        for mask, ours, spec in zip(seen, study.datasets, study.config.datasets, strict=True):
-            for index in fitted:
-                if isinstance(stage, Study):
-                    mask |= _occur_in(ours.points, stage.datasets[index].points, study.model)
-                elif record["datasets"][index]["sha256"] == ours.checksum:
-                    # A stored result does not hold its points, so only another choice from the file clears it.
-                    other = record["config"]["datasets"][index]
+        is_same_quantity = (record["model"]["target"] == "density") == (study.model.target_label == "density")
+        for theirs, other in zip(record["datasets"], record["config"]["datasets"], strict=True):
+            for index, (ours, spec) in enumerate(zip(study.datasets, study.config.datasets, strict=True)):
+                if is_same_quantity and not theirs["held_out"] and theirs["sha256"] == ours.checksum:
+                    # Only another choice from the file clears it.
                     keys = ("where", "fluid", "sheet", "system", *(["name"] if spec.file is None else []))
                     choices = [(other.get(key), getattr(spec, key)) for key in keys]
-                    mask |= not any(None not in pair and pair[0] != pair[1] for pair in choices)
-    return np.concatenate(seen)
-
-
-def _occur_in(points: Points, others: Points, model: Model) -> Array:
-    names = [
-        name for name in (*model.needs.inputs, *model.needs.target) if name in points.columns and name in others.columns
-    ]
-    ours, theirs = (np.nan_to_num([each[name] for name in names]).T.tolist() for each in (points, others))
-    known = set(map(tuple, theirs))
-    return np.array([tuple(row) in known for row in ours])
+                    seen[index] |= not any(None not in pair and pair[0] != pair[1] for pair in choices)
+    return per_point(study.datasets, seen)

@@ -123,6 +123,9 @@ class FunctionModel(ColumnModel):
         try:
             # Copies, since a function may well change its arguments, as in `P *= 10`.
             return self.function(**arguments | {name: arguments[name].copy() for name in self.inputs})
-        except (TypeError, ValueError):
+        except (TypeError, ValueError) as error:
             # Written for one point at a time, with the math module or an `if`.
-            return np.vectorize(self.function, otypes=[float])(**arguments)
+            try:
+                return np.vectorize(self.function, otypes=[float])(**arguments)
+            except (TypeError, ValueError) as second:
+                raise second from error

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import fitbench
 from fitbench.fitting.contrast import contrast
-from tests.helpers import X, asked, formula, noise, warned
+from tests.helpers import X, asked, formula, noise, refusal, warned
 
 T = np.linspace(280, 380, 11)
 PRESSURE_TERM = {"model": {"formula": "exp(A + B/T + C*(P - 0.1))"}, "coefficients": {"A": 2, "B": 1000, "C": 0}}
@@ -113,3 +113,57 @@ def test_equal_models_are_seldom_told_apart():
     random, clusters = np.random.default_rng(0), np.repeat(np.arange(8), 5)
     verdicts = [contrast(*np.abs(random.standard_normal((2, 40))), clusters).is_worse for _ in range(1000)]
     assert 0.005 < np.mean(verdicts) < 0.05
+
+
+def test_an_earlier_result_is_known_by_its_points_in_any_form_and_through_any_chain():
+    first = fitbench.fit(PRESSURE_TERM | {"datasets": ONE_WITH_PRESSURES[-2:]}, "first", report=False)
+    later = PRESSURE_TERM | {"free": ["A"], "coefficients": dict.fromkeys("ABC")}
+    second = fitbench.fit(later | {"datasets": ONE_WITH_PRESSURES[:1], "coefficients_from": ["first"]})
+    T, P, eta = ONE_WITH_PRESSURES[-1]["data"].values()
+    again = {"name": "again", "data": {"t (°C)": T - 273.15, "p (bar)": 10 * P, "eta (cP)": eta / 1000}}
+    for earlier in (first, second):
+        config = {"datasets": [again, *ONE_WITH_PRESSURES[1:3]], "coefficients_from": [earlier]}
+        folds = fitbench.fit(later | config | {"validation": "leave-one-source-out"}).to_dict()["validation"]["folds"]
+        assert [fold["predictable"] for fold in folds] == [False, True, True]
+
+
+def test_copies_in_another_dataset_are_pointed_out():
+    one = ONE_WITH_PRESSURES[-1]
+    datasets = [*ONE_WITH_PRESSURES[-2:], one | {"name": "copy"}]
+    assert warned(fitbench.fit(PRESSURE_TERM | {"datasets": datasets}), "count twice", "copy")
+    datasets = [one | {"held_out": True, "where": "T > 330"}, *datasets[:2]]
+    assert warned(fitbench.fit(PRESSURE_TERM | {"datasets": datasets}), "test nothing")
+    assert not warned(fitbench.fit(PRESSURE_TERM | {"datasets": ONE_WITH_PRESSURES}), "another dataset")
+
+
+@pytest.mark.parametrize("loss", ["huber", "soft-l1", "cauchy", "aad"])
+def test_coarsely_rounded_data_give_no_false_precision(loss):
+    x = np.arange(30.0)
+    y = np.round(0.89 + 2e-4 * x + 0.001 * np.random.default_rng(1).standard_normal(30), 2)
+    errors = [
+        fitbench.fit(formula("a + b*x", {"a": 1, "b": 0}, y, x, fit={"loss": each})).coefficients["b"]["stderr"]
+        for each in (loss, "squares")
+    ]
+    assert 0.7 < errors[0] / errors[1] < 2
+
+
+def test_a_loss_scale_far_below_the_scatter():
+    options = {"loss": "cauchy", "loss_scale": 0.001}
+    assert warned(fitbench.fit(formula("a*x", {"a": 1}, X * noise(), fit=options)), "cannot be relied on")
+
+
+@pytest.mark.parametrize(("mean", "is_contradicted"), [(6.0, False), (5.5, True)])
+def test_a_profile_counts_the_coefficients_own_prior(mean, is_contradicted):
+    coefficients = {"a": {"prior": {"mean": mean, "sigma": 0.005}}, "b": 1}
+    result = fitbench.fit(formula("a*x + b", coefficients, (6 * X + 2) * noise(), uncertainty={"profile": True}))
+    found = result.to_dict()["uncertainty"]
+    assert found["profile"]["intervals"]["a"] == pytest.approx(found["covariance"]["intervals"]["a"], abs=1e-4)
+    assert not warned(result, "local optimum") and warned(result, "contradict the prior of a") == is_contradicted
+
+
+def test_a_function_of_the_whole_column_cannot_predict():
+    def centred(x, a=1.0, b=1.0):
+        return a + b * (x - x.mean())
+
+    result = fitbench.fit(formula("", {}, (6 * X + 2) * noise(), model={"function": centred, "target": "y"}))
+    assert warned(result, "depends on the other points") and "other points" in refusal(result.predict, x=1)

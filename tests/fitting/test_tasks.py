@@ -189,7 +189,7 @@ def cluster(tmp_path):
     (tmp_path / "elsewhere").mkdir()
     options = {"cwd": tmp_path / "elsewhere", "stderr": subprocess.DEVNULL}
     with distributed.LocalCluster(
-        0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as scheduler:
         command = [
             sys.executable,

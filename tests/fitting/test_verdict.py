@@ -89,6 +89,15 @@ def test_a_fluid_that_the_quick_estimate_misses_raises_no_doubt(ours, theirs):
     assert not causes(fit(ANDRADE, table(theirs), ours))
 
 
+@pytest.mark.parametrize("factor", [0.001, 0.1, 10, 1000])
+@pytest.mark.parametrize("isotherm", range(5))
+def test_one_isotherm_in_another_unit(isotherm, factor):
+    data = table(T=np.linspace(290, 370, 5))
+    data["viscosity_uPa_s"][isotherm::5] *= factor
+    (message, *_) = (each["message"] for each in fit(ANDRADE, data, None).to_dict()["diagnosis"])
+    assert f"rows {isotherm + 1}, {isotherm + 6}, " in message and ("higher" if factor > 1 else "lower") in message
+
+
 def test_a_vapour_taken_as_liquid():
     T = np.linspace(260, 340, 9)
     data = {"T_K": T, "P_MPa": 1.01e-6 * PropsSI("P", "T", T, "Q", 1, "Propane")}
