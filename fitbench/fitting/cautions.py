@@ -96,8 +96,8 @@ def about_the_errors(
     if covariance.method == "pooled" and has_small_group(objective.weights, covariance.leverage):
         warnings.append(
             "too few points have one of the weights to show their own scatter, so the errors take them to scatter "
-            "like the rest unless they plainly do not. If the weights stand for precision, state that instead, with "
-            "`uncertainty_percent` and `residual: uncertainty`."
+            "like the rest unless they plainly do not. If the weights stand for precision, the errors cannot be "
+            "relied on: state it with `uncertainty_percent` and `residual: uncertainty`."
         )
     return warnings
 
