@@ -8,7 +8,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from fitbench.report.ledger_tables import ledger_markdown
+from fitbench.papers.ledger_tables import ledger_markdown
 
 PLOTS = {
     "yang-zhu-2021-refit-deviation-pressure": "yang-zhu-deviations",

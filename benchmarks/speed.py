@@ -21,15 +21,15 @@ from joblib.externals.loky import get_reusable_executor
 import fitbench
 from benchmarks import baselines
 from fitbench.core.files import shipped, table_rows
-from fitbench.fitting import bootstrap as resampling
-from fitbench.fitting.covariance import estimate_covariance
-from fitbench.fitting.journal import library_versions
-from fitbench.fitting.problem import Problem
-from fitbench.fitting.search import search
-from fitbench.fitting.study import Study, load_study
-from fitbench.fitting.tasks import Runner, single_threaded
 from fitbench.fluids.components import ComponentTable
-from fitbench.models.yang_zhu import YangZhu, yang_zhu
+from fitbench.inference import bootstrap as resampling
+from fitbench.inference.covariance import estimate_covariance
+from fitbench.models.kinetic.yang_zhu import YangZhu, yang_zhu
+from fitbench.search.starts import search
+from fitbench.studies.problem import Problem
+from fitbench.studies.study import Study, load_study
+from fitbench.tasks.journal import library_versions
+from fitbench.tasks.runner import Runner, single_threaded
 
 METHANE = [
     "huang-1966",

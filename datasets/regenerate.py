@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 from chemicals import dippr, vapor_pressure, viscosity
 
+from fitbench.catalogue import lookup
+from fitbench.catalogue.lookup import Entry
 from fitbench.core.arrays import Array
-from fitbench.data import catalogue
-from fitbench.data.catalogue import Entry
-from fitbench.fitting.prediction import Predictor
-from fitbench.fitting.surface import grid
+from fitbench.evaluation.surface import grid
 from fitbench.fluids.components import Component, ComponentTable
 from fitbench.fluids.reference import UNRELIABLE_VISCOSITY, ReferenceFluid
 from fitbench.fluids.state import LIQUID
+from fitbench.results.prediction import Predictor
 
 Columns = dict[str, Array]
 NOISE = 0.01
@@ -167,7 +167,7 @@ def stand_in_text(entry: Entry) -> str:
 
 def main(folder: Path) -> None:
     folder.mkdir(exist_ok=True)
-    for entry in catalogue.entries().values():
+    for entry in lookup.entries().values():
         if entry.stand_in:
             (folder / f"{entry.name}.csv").write_text(stand_in_text(entry), encoding="utf-8")
 

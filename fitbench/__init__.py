@@ -10,15 +10,15 @@ from fitbench.core.errors import InputError
 from fitbench.core.version import __version__
 
 if TYPE_CHECKING:
-    from fitbench.data.download import fetch
-    from fitbench.fitting.comparison import Comparison
-    from fitbench.fitting.result import FitResult, load_result
+    from fitbench.catalogue.download import fetch
     from fitbench.models.base import Coefficient, Model, Option
     from fitbench.models.mixing import register_mixing_rule
+    from fitbench.results.fit_result import FitResult, load_result
+    from fitbench.studies.comparison import Comparison
     from fitbench.workflows.checking import check_dataset
+    from fitbench.workflows.first_config import init
     from fitbench.workflows.inspection import describe_dataset, list_datasets, list_models
     from fitbench.workflows.runs import compare, fit, predict, reproduce
-    from fitbench.workflows.starter import init
 
 __all__ = [
     "Coefficient",
@@ -44,15 +44,15 @@ __all__ = [
 
 # Imported on first use, so that `fitbench --help` and worker processes start quickly.
 _HOMES = {
-    "data.download": ("fetch",),
-    "fitting.comparison": ("Comparison",),
-    "fitting.result": ("FitResult", "load_result"),
+    "catalogue.download": ("fetch",),
+    "studies.comparison": ("Comparison",),
+    "results.fit_result": ("FitResult", "load_result"),
     "models.base": ("Coefficient", "Model", "Option"),
     "models.mixing": ("register_mixing_rule",),
     "workflows.checking": ("check_dataset",),
     "workflows.inspection": ("describe_dataset", "list_datasets", "list_models"),
     "workflows.runs": ("compare", "fit", "predict", "reproduce"),
-    "workflows.starter": ("init",),
+    "workflows.first_config": ("init",),
 }
 
 if not TYPE_CHECKING:

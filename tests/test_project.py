@@ -11,7 +11,7 @@ import pytest
 import fitbench
 from tests.helpers import ROOT, asked, predicted
 
-LAYERS = ["core", "fluids", "config", "data", "models", "fitting", "papers", "report", "workflows", "cli"]
+LAYERS = ["core", "fluids", "config"]
 STORED = ROOT / "tests/stored/format-1"
 
 

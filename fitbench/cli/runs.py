@@ -77,7 +77,7 @@ def reproduce(
 ) -> None:
     """Test the papers' claims, and write the ledger."""
     from fitbench.cli.terminal import say, show, warn
-    from fitbench.report import ledger_tables
+    from fitbench.papers import ledger_tables
 
     out = out or Path("runs", paper or "reproduce")
     ledger = fitbench.reproduce(paper, out, jobs=jobs, scheduler=scheduler, report=report)

@@ -1,1 +1,1 @@
-"""The catalogue, file readers, units, downloads and data checks."""
+"""From a table to points in our units."""

@@ -7,10 +7,10 @@ import numpy as np
 from fitbench.config.schema import DatasetSpec
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, listing, located, shortened
-from fitbench.data.headers import FractionHeader, parse_fraction
 from fitbench.data.quantities import Quantities
-from fitbench.data.table import Fault, Table
 from fitbench.fluids.components import Component, ComponentTable, lighter_first
+from fitbench.readers.headers import FractionHeader, parse_fraction
+from fitbench.readers.table import Fault, Table
 
 # Analyses often close to 0.1 % however many digits they print; no rounding explains more than 2 %.
 _LEAST_TOLERANCE, _MOST_TOLERANCE = 1e-3, 2e-2

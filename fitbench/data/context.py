@@ -7,9 +7,9 @@ import numpy as np
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError
 from fitbench.data.extraction import Extraction
-from fitbench.data.headers import parse_header
 from fitbench.data.points import Context, Points
 from fitbench.fluids.state import PHASE_WORDS, STABLE
+from fitbench.readers.headers import parse_header
 
 # Past these sizes the other columns would cost more memory than their hints are worth.
 _MOST_ROWS, _MOST_COLUMNS = 50_000, 50

@@ -9,14 +9,14 @@ from fitbench.core import expression
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, TwoReadings, counted, listing, located, shortened, unknown
 from fitbench.data.composition import Composition, read_composition
-from fitbench.data.headers import stem
 from fitbench.data.own_columns import OwnColumns
 from fitbench.data.points import ALIASES, Needs, Points
 from fitbench.data.quantities import Column, Quantities
-from fitbench.data.table import Fault, Table
-from fitbench.data.units import QUANTITY_NAMES
 from fitbench.fluids.components import ComponentTable
 from fitbench.fluids.state import PHASE_WORDS
+from fitbench.readers.headers import stem
+from fitbench.readers.table import Fault, Table
+from fitbench.readers.units import QUANTITY_NAMES
 
 
 class Extraction:

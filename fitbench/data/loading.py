@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from fitbench.catalogue import lookup
+from fitbench.catalogue.compilations import read_compilation
 from fitbench.config.loading import Origin
 from fitbench.config.schema import DatasetSpec
 from fitbench.core import limits
 from fitbench.core.errors import InputError, listing
 from fitbench.core.files import decode, read_bytes
-from fitbench.data import catalogue
-from fitbench.data.compilations import read_compilation
 from fitbench.data.context import read_context
-from fitbench.data.delimited import read_delimited
 from fitbench.data.extraction import Extraction
 from fitbench.data.own_units import in_units_of_the_first
 from fitbench.data.points import Dataset, Needs
-from fitbench.data.remarks import apply_remarks
-from fitbench.data.spreadsheets import is_workbook, read_frame, read_workbook
-from fitbench.data.table import Table
-from fitbench.data.thermoml import read_thermoml
 from fitbench.fluids.components import ComponentTable
+from fitbench.readers.delimited import read_delimited
+from fitbench.readers.remarks import apply_remarks
+from fitbench.readers.spreadsheets import is_workbook, read_frame, read_workbook
+from fitbench.readers.table import Table
+from fitbench.readers.thermoml import read_thermoml
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Opened:
     kind: str
     checksum: str
     path: Path | None = None
-    entry: catalogue.Entry | None = None
+    entry: lookup.Entry | None = None
 
 
 def load_dataset(spec: DatasetSpec, needs: Needs, components: ComponentTable, origin: Origin) -> Dataset:
@@ -53,11 +53,11 @@ def open_table(spec: DatasetSpec, needs: Needs, components: ComponentTable, orig
         return Opened(table, spec, table.label, spec.kind or "measured", digest.hexdigest())
     source = None
     if spec.file is not None:
-        location = catalogue.Location(origin.resolve(spec.file), spec.kind or "measured")
+        location = lookup.Location(origin.resolve(spec.file), spec.kind or "measured")
     elif spec.doi is not None:
-        location = catalogue.Location(_downloaded_thermoml(spec.doi), spec.kind or "measured")
+        location = lookup.Location(_downloaded_thermoml(spec.doi), spec.kind or "measured")
     else:
-        source = catalogue.entry(str(spec.name))
+        source = lookup.entry(str(spec.name))
         location = _catalogue_location(source, spec.kind)
         spec = _with_catalogue_defaults(spec, source, location.kind)
     content = read_bytes(location.path, limits.DATA_FILE_BYTES)
@@ -97,25 +97,25 @@ def _read_file(
 
 
 def _downloaded_thermoml(doi: str) -> Path:
-    path = catalogue.find_file(catalogue.thermoml_file_name(doi))
+    path = lookup.find_file(lookup.thermoml_file_name(doi))
     if path is None:
         raise InputError(f"the ThermoML file for {doi} is not on this machine. Run `fitbench data fetch {doi}`.")
     return path
 
 
-def _catalogue_location(source: catalogue.Entry, kind: str | None) -> catalogue.Location:
+def _catalogue_location(source: lookup.Entry, kind: str | None) -> lookup.Location:
     if kind in ("reference", "synthetic"):
-        stand_in = catalogue.stand_in_location(source)
+        stand_in = lookup.stand_in_location(source)
         if stand_in is None or stand_in.kind != kind:
             raise InputError(f"{source.name} has no {kind} stand-in")
         return stand_in
-    found = catalogue.measured_location(source) if kind else catalogue.location(source)
+    found = lookup.measured_location(source) if kind else lookup.location(source)
     if found is None:
-        raise InputError(f"the measured data of {source.name} are not on this machine; {catalogue.how_to_get(source)}")
+        raise InputError(f"the measured data of {source.name} are not on this machine; {lookup.how_to_get(source)}")
     return found
 
 
-def _with_catalogue_defaults(spec: DatasetSpec, source: catalogue.Entry, kind: str) -> DatasetSpec:
+def _with_catalogue_defaults(spec: DatasetSpec, source: lookup.Entry, kind: str) -> DatasetSpec:
     # A reference stand-in is always in the stable phase, whatever the source measured.
     phase = "" if kind == "reference" else source.phase
     defaults = {"fluid": source.fluids, "phase": phase, "uncertainty_percent": source.uncertainty_percent}
@@ -133,7 +133,7 @@ def extract(opened: Opened, needs: Needs, components: ComponentTable) -> Dataset
         if opened.kind != "measured":
             citation = f"Computed stand-in for {citation}"
         elif source.download:
-            citation += f"; transcribed in the repository {catalogue.downloads()[source.download].repository}"
+            citation += f"; transcribed in the repository {lookup.downloads()[source.download].repository}"
     return Dataset(
         opened.name,
         opened.kind,
@@ -193,7 +193,7 @@ def stand_in_notices(specs: Sequence[DatasetSpec], datasets: Sequence[Dataset]) 
     groups: dict[tuple[str, str], list[str]] = {}
     for spec, dataset in zip(specs, datasets, strict=True):
         if dataset.kind != "measured" and spec.file is None and spec.doi is None and spec.data is None:
-            advice = catalogue.how_to_get(catalogue.entry(str(spec.name)))
+            advice = lookup.how_to_get(lookup.entry(str(spec.name)))
             groups.setdefault((dataset.kind, advice), []).append(dataset.name)
     return [
         f"{listing(names, 10)}: computed {kind} stand-in, not measurements; {advice}"

@@ -6,10 +6,10 @@ import numpy as np
 
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError
-from fitbench.data.headers import parse_header, stem
 from fitbench.data.own_units import between
 from fitbench.data.points import ALIASES
 from fitbench.data.quantities import Quantities
+from fitbench.readers.headers import parse_header, stem
 
 
 class OwnColumns:

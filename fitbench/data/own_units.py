@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from fitbench.core.errors import InputError
-from fitbench.data.headers import parse_header
 from fitbench.data.points import ALIASES, Dataset, Needs
-from fitbench.data.units import QUANTITY_NAMES, Conversion, any_unit, conversion, is_unit, normalised
+from fitbench.readers.headers import parse_header
+from fitbench.readers.units import QUANTITY_NAMES, Conversion, any_unit, conversion, is_unit, normalised
 
 
 def between(name: str, unit: str, wanted: str) -> Conversion | None:

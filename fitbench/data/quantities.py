@@ -8,10 +8,10 @@ import numpy as np
 from fitbench.config.schema import DatasetSpec
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, TwoReadings, listing, located, unknown
-from fitbench.data.headers import Header, parse_header, split_powers, stated_unit
-from fitbench.data.row_units import unit_columns, units_by_row
-from fitbench.data.table import Fault, Table
-from fitbench.data.units import (
+from fitbench.readers.headers import Header, parse_header, split_powers, stated_unit
+from fitbench.readers.row_units import unit_columns, units_by_row
+from fitbench.readers.table import Fault, Table
+from fitbench.readers.units import (
     EXAMPLES,
     POWER_OF_TEN,
     QUANTITY_NAMES,

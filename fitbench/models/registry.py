@@ -12,14 +12,14 @@ from fitbench.config.loading import Origin
 from fitbench.core.errors import InputError, unknown
 from fitbench.fluids.components import ComponentTable
 from fitbench.models.base import Model
-from fitbench.models.custom import FormulaModel, FunctionModel
+from fitbench.models.own.columns import FormulaModel, FunctionModel
 
 
 @cache
 def built_in() -> dict[str, type[Model]]:
     found = {}
-    for info in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        module = importlib.import_module(f"{__package__}.{info.name}")
+    for info in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package__}."):
+        module = importlib.import_module(info.name)
         for member in vars(module).values():
             if isinstance(member, type) and issubclass(member, Model) and member.name not in ("", "formula"):
                 found[member.name] = member

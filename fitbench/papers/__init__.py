@@ -1,1 +1,1 @@
-"""A paper's claims and their verdicts."""
+"""The papers' claims, their ledger, and what concerns one paper alone."""

@@ -4,21 +4,21 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+from fitbench.catalogue import lookup
 from fitbench.config import loading
 from fitbench.config.loading import Origin
 from fitbench.config.schema import FitConfig, dataset_shorthand
 from fitbench.core.arrays import plain
 from fitbench.core.errors import InputError
-from fitbench.data import catalogue
 from fitbench.data.points import Dataset
-from fitbench.fitting.engine import run_as_task
-from fitbench.fitting.journal import library_versions
-from fitbench.fitting.result import FitResult, from_payload, parts
-from fitbench.fitting.study import Study, build_study
-from fitbench.fitting.tasks import Runner
-from fitbench.papers.correlations import refit_correlations
+from fitbench.papers.claim_rules import VERDICTS, judge_claim
 from fitbench.papers.declaration import Paper
-from fitbench.papers.verdicts import VERDICTS, judge_claim
+from fitbench.papers.xiong.correlations import refit_correlations
+from fitbench.results.fit_result import FitResult, from_payload, parts
+from fitbench.studies.engine import run_as_task
+from fitbench.studies.study import Study, build_study
+from fitbench.tasks.journal import library_versions
+from fitbench.tasks.runner import Runner
 
 LEDGER_FORMAT = 1
 
@@ -62,14 +62,14 @@ def plan(papers: list[Paper]) -> Plan:
 def _with_available_data(config: dict[str, Any], paper: Paper) -> dict[str, Any] | None:
     datasets = []
     for spec in map(dataset_shorthand, config["datasets"]):
-        source, substitute = catalogue.entry(spec["name"]), paper.substitutes.get(spec["name"])
+        source, substitute = lookup.entry(spec["name"]), paper.substitutes.get(spec["name"])
         if (
             substitute
-            and not catalogue.measured_location(source)
-            and catalogue.measured_location(catalogue.entry(substitute["name"]))
+            and not lookup.measured_location(source)
+            and lookup.measured_location(lookup.entry(substitute["name"]))
         ):
             datasets.append(spec | substitute)
-        elif catalogue.location(source):
+        elif lookup.location(source):
             datasets.append(spec)
     stages = [_with_available_data(stage, paper) for stage in config.get("coefficients_from", [])]
     return config | {"datasets": datasets, "coefficients_from": stages} if datasets and all(stages) else None
@@ -129,7 +129,7 @@ def _notices(datasets: dict[str, dict[str, Any]]) -> list[str]:
             "measurements. If you have a source's measurements, save them as <dataset name>.csv in the folder that "
             "FITBENCH_DATA names."
         )
-    if any(catalogue.find_file(name) is None for name in catalogue.downloads()):
+    if any(lookup.find_file(name) is None for name in lookup.downloads()):
         notices.append(
             "`fitbench data fetch` downloads measured methane, propane and pentane + octane; run it, then this again."
         )

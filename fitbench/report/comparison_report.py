@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from fitbench.fitting.comparison import Comparison
-from fitbench.fitting.record import Record, to_json
 from fitbench.report import canvas
 from fitbench.report.fit_report import report_files, table_files, under
 from fitbench.report.formats import Link, Table, as_latex, as_markdown, frame_as_csv, number
 from fitbench.report.output import Files, safe_name
 from fitbench.report.pages import Section, page
 from fitbench.report.view import View
+from fitbench.results.record import Record, to_json
+from fitbench.studies.comparison import Comparison
 
 _MOST_PANELS = 24
 

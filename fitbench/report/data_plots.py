@@ -7,10 +7,10 @@ import numpy as np
 from fitbench.core.arrays import Array, spread_indices
 from fitbench.core.errors import InputError
 from fitbench.data.points import ALIASES
-from fitbench.fitting.surface import grid, model_density
-from fitbench.fitting.validation import isotherms
+from fitbench.evaluation.surface import grid, model_density
 from fitbench.report import canvas
 from fitbench.report.view import View
+from fitbench.studies.validation import isotherms
 
 _MOST_ISOTHERMS, _MOST_PANELS, _CURVE_POINTS = 7, 4, 120
 

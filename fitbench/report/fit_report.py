@@ -6,15 +6,15 @@ from functools import partial
 from typing import Any
 
 from fitbench.core.errors import InputError
-from fitbench.fitting.record import has_free_coefficients, to_json
-from fitbench.fitting.result import FitResult, parts
-from fitbench.fitting.tasks import Runner
 from fitbench.report import canvas, data_plots, fit_tables, model_plots, uncertainty_plots
 from fitbench.report.canvas import Picture
 from fitbench.report.formats import frame_as_csv, in_every_format
 from fitbench.report.output import Files, safe_name
 from fitbench.report.pages import Section, page
 from fitbench.report.view import View
+from fitbench.results.fit_result import FitResult, parts
+from fitbench.results.record import has_free_coefficients, to_json
+from fitbench.tasks.runner import Runner
 
 _AXES = {"T": "temperature", "P": "pressure", "rho": "density"}
 # Name to caption and function; a function returns None where its figure does not apply.

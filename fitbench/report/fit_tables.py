@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from fitbench.fitting.record import Record, has_free_coefficients
 from fitbench.report.formats import Number, Table, number, rounded, two_digits
+from fitbench.results.record import Record, has_free_coefficients
 
 METHOD_NAMES = {
     "covariance": "covariance",

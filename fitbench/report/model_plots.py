@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from fitbench.core.arrays import Array
-from fitbench.fitting.prediction import Predictor
-from fitbench.fitting.record import has_free_coefficients
-from fitbench.fitting.surface import grid
+from fitbench.evaluation.surface import grid
 from fitbench.report import canvas
 from fitbench.report.data_plots import isotherm_rows
 from fitbench.report.view import AXIS_LABELS, View
+from fitbench.results.prediction import Predictor
+from fitbench.results.record import has_free_coefficients
 
 _MESH = 36
 

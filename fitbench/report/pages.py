@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from fitbench.core.version import __version__
-from fitbench.fitting.record import Record
 from fitbench.report import fit_tables
 from fitbench.report.canvas import Picture
 from fitbench.report.formats import Link, Pair, Table
+from fitbench.results.record import Record
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 
 from fitbench.core.arrays import Array
 from fitbench.data.points import ALIASES, PLAIN_HEADERS, Points
-from fitbench.fitting.prediction import Predictor
-from fitbench.fitting.result import FitResult, parts
-from fitbench.fitting.surface import grid
+from fitbench.evaluation.surface import grid
 from fitbench.fluids.components import Component
 from fitbench.report import canvas
+from fitbench.results.fit_result import FitResult, parts
+from fitbench.results.prediction import Predictor
 
 AXIS_LABELS = {"T": "Temperature / K", "P": "Pressure / MPa", "rho": "Density / (mol/L)"}
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fitbench.core.arrays import Array
-from fitbench.data.headers import parse_fraction
 from fitbench.data.points import Dataset
+from fitbench.readers.headers import parse_fraction
 
 _PHYSICAL = (
     ("free-volume", ["L", "alpha", "B"]),

@@ -5,26 +5,27 @@ from typing import Any
 
 import numpy as np
 
+from fitbench.catalogue import lookup
+from fitbench.checks import oddities
+from fitbench.checks.estimate import best_estimate, lenient
+from fitbench.checks.screening import screen, wrong_phase
 from fitbench.config import loading
 from fitbench.config.loading import Origin
 from fitbench.config.schema import CompareConfig, DatasetSpec, FitConfig, dataset_shorthand
 from fitbench.config.yaml_file import read_yaml
-from fitbench.data import catalogue, checks
 from fitbench.data.composition import read_composition
 from fitbench.data.loading import extract, open_table
 from fitbench.data.points import PLAIN_HEADERS, Needs, Points
 from fitbench.data.quantities import Quantities
-from fitbench.fitting.screening import screen, wrong_phase
-from fitbench.fitting.study import component_table
 from fitbench.fluids.components import ComponentTable
 from fitbench.fluids.reference import ReferenceFluid
 from fitbench.models import states
-from fitbench.models.estimate import best_estimate, lenient
+from fitbench.studies.study import component_table
 
 
 def check_dataset(dataset: Any, **options: Any) -> dict[str, Any]:
     """Ranges and likely faults of a file, DataFrame or catalogue name. `options` are a dataset's config keys."""
-    is_file = isinstance(dataset, str) and dataset not in catalogue.entries() and Origin().resolve(dataset).is_file()
+    is_file = isinstance(dataset, str) and dataset not in lookup.entries() and Origin().resolve(dataset).is_file()
     given = dataset_shorthand(Path(dataset) if is_file else dataset)
     return _check(loading.validate(given | options, DatasetSpec, Origin()), ComponentTable(), Origin())
 
@@ -55,7 +56,7 @@ def _check(spec: DatasetSpec, components: ComponentTable, origin: Origin) -> dic
     points = loaded.points
     findings = [
         *loaded.warnings,
-        *checks.duplicates(points),
+        *oddities.duplicates(points),
         *(each.message for each in screen(loaded.state, thorough=True)),
     ]
     if lacking:
@@ -85,7 +86,7 @@ def _against_an_estimate(points: Points) -> list[str]:
     found = best_estimate(points)
     estimate = np.where(found.slack == 1, found.values, np.nan)
     findings = [each.message for each in wrong_phase(points, states.density(lenient(points), "pr"))]
-    findings += checks.outliers(points, estimate)
+    findings += oddities.outliers(points, estimate)
     if (missing := np.isnan(estimate)).any():
         findings.append(f"no independent estimate, so the viscosity went unchecked at {points.describe(missing)}")
     return findings

@@ -4,9 +4,9 @@ import inspect
 from dataclasses import asdict
 from typing import Any
 
+from fitbench.catalogue import lookup
 from fitbench.config.schema import CompareConfig, FitConfig
 from fitbench.core.errors import InputError
-from fitbench.data import catalogue
 from fitbench.fluids.interactions import set_names
 from fitbench.models.registry import built_in, model_class, model_names
 
@@ -47,18 +47,18 @@ def list_models() -> list[dict[str, Any]]:
 
 def describe_dataset(name: str) -> dict[str, Any]:
     """A catalogue entry, with the `kind` that it has on this machine: None if there are no data."""
-    source = catalogue.entry(name)
-    found = catalogue.location(source)
+    source = lookup.entry(name)
+    found = lookup.location(source)
     hidden = ("shipped", "select", "stand_in", "download")
     fields = {key: value for key, value in asdict(source).items() if key not in hidden}
-    repository = catalogue.downloads()[source.download].repository if source.download else None
-    advice = None if found and found.kind == "measured" else catalogue.how_to_get(source)
+    repository = lookup.downloads()[source.download].repository if source.download else None
+    advice = None if found and found.kind == "measured" else lookup.how_to_get(source)
     return fields | {"kind": found.kind if found else None, "repository": repository, "advice": advice}
 
 
 def list_datasets() -> list[dict[str, Any]]:
     """The whole catalogue, as `describe_dataset` gives each entry."""
-    return [describe_dataset(name) for name in catalogue.entries()]
+    return [describe_dataset(name) for name in lookup.entries()]
 
 
 def _model_schema(*, grid: bool) -> dict[str, Any]:

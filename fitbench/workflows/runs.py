@@ -10,22 +10,22 @@ from typing import TYPE_CHECKING, Any
 from fitbench.config.loading import ConfigLike
 from fitbench.core.errors import InputError, suggestion
 from fitbench.core.files import shipped
-from fitbench.fitting.asked_states import Question
-from fitbench.fitting.comparison import Comparison, run_contest
-from fitbench.fitting.contest import load_contest
-from fitbench.fitting.engine import run_study
-from fitbench.fitting.prediction import Predictor
-from fitbench.fitting.record import read_record
-from fitbench.fitting.result import FitResult, parts, predict_with
-from fitbench.fitting.study import load_study
-from fitbench.fitting.tasks import Runner
 from fitbench.models.registry import model_names
 from fitbench.papers import reproduction
 from fitbench.papers.declaration import PAPERS, load_paper
+from fitbench.papers.ledger_report import ledger_files
 from fitbench.report.comparison_report import comparison_files
 from fitbench.report.fit_report import draw_pictures, report_files, table_files
-from fitbench.report.ledger_report import ledger_files
 from fitbench.report.output import OutputFolder
+from fitbench.results.asked_states import Question
+from fitbench.results.fit_result import FitResult, parts, predict_with
+from fitbench.results.prediction import Predictor
+from fitbench.results.record import read_record
+from fitbench.studies.comparison import Comparison, run_contest
+from fitbench.studies.contest import load_contest
+from fitbench.studies.engine import run_study
+from fitbench.studies.study import load_study
+from fitbench.tasks.runner import Runner
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import fitbench
-from fitbench.data import catalogue
+from fitbench.catalogue import lookup
 from tests.helpers import METHANE, ROOT, refusal, warned
 
 
@@ -19,11 +19,11 @@ def evaluate(dataset, model="yang-zhu"):
 
 def test_the_counts_add_up_to_the_papers_totals():
     def total(paper, quantity="viscosity"):
-        return sum(e.count for e in catalogue.entries().values() if (e.paper, e.quantity) == (paper, quantity))
+        return sum(e.count for e in lookup.entries().values() if (e.paper, e.quantity) == (paper, quantity))
 
     # Xiong's Table 1 leaves out the 28 points of the condensate.
     assert (total("yang-zhu-2021"), total("xiong-2023") - 28, total("xiong-2023", "density")) == (1669, 9677, 2245)
-    assert sum(e.download == "methane-compilation.csv" and bool(e.select) for e in catalogue.entries().values()) == 37
+    assert sum(e.download == "methane-compilation.csv" and bool(e.select) for e in lookup.entries().values()) == 37
 
 
 def test_the_stand_ins_are_what_their_script_writes(tmp_path):
@@ -33,7 +33,7 @@ def test_the_stand_ins_are_what_their_script_writes(tmp_path):
     assert [path.name for path in committed] == sorted(path.name for path in (tmp_path / "new").iterdir())
     for path in committed:
         old, new = (each.read_text(encoding="utf-8").splitlines() for each in (path, tmp_path / "new" / path.name))
-        assert old[0] == f"# kind: {catalogue.entry(path.stem).stand_in['kind']}"
+        assert old[0] == f"# kind: {lookup.entry(path.stem).stand_in['kind']}"
         # The second line names the libraries' versions; another version may have other correlations.
         if old[1] == new[1]:
             tables = [pd.read_csv(each, comment="#") for each in (path, tmp_path / "new" / path.name)]
@@ -72,7 +72,7 @@ def test_a_wrong_folder_or_a_changed_download_is_refused(monkeypatch):
 def test_the_downloads_hold_what_the_catalogue_says(measured):
     counts = [47, 112, 40, 119, 61, 345, 13, 77]
     assert [evaluate(name).statistics["n"] for name in METHANE] == counts
-    for entry in catalogue.entries().values():
+    for entry in lookup.entries().values():
         if entry.download and not entry.paper and entry.fluids == ["methane"]:
             assert evaluate(entry.name).statistics["n"] == entry.count, entry.name
     assert warned(evaluate("propane-compilation", "free-volume"), "skipped 24 rows")

@@ -9,11 +9,11 @@ from urllib.parse import unquote
 import pytest
 
 import fitbench
-from fitbench.data import catalogue
+from fitbench.catalogue import lookup
 from tests.data.thermoml_sample import block, document
 
 CONTENT = b"T,p,eta,rho,shortref,DOI,state\n300,10,1.4E-05,,Schley et al. (2004),,G\n"
-METHANE = catalogue.downloads()["methane-compilation.csv"]
+METHANE = lookup.downloads()["methane-compilation.csv"]
 ADDRESS = f"/{METHANE.repository}/{METHANE.commit}/{METHANE.path}"
 
 
@@ -40,7 +40,7 @@ def server(monkeypatch):
             monkeypatch.setenv(name, f"http://127.0.0.1:{running.server_port}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setitem(
-            catalogue.downloads(), METHANE.file, replace(METHANE, sha256=hashlib.sha256(CONTENT).hexdigest())
+            lookup.downloads(), METHANE.file, replace(METHANE, sha256=hashlib.sha256(CONTENT).hexdigest())
         )
         yield files
         running.shutdown()
@@ -62,7 +62,7 @@ def test_a_failed_download_leaves_nothing_and_says_what_to_do(server, cli, answe
     server[ADDRESS] = answer
     status, _, error = cli("data", "fetch", "schley-2004")
     assert status == 2 and cause in error and "FITBENCH_DATA" in error
-    assert list(catalogue.cache_folder().iterdir()) == []
+    assert list(lookup.cache_folder().iterdir()) == []
 
 
 def test_thermoml_by_doi(server, cli):
@@ -71,7 +71,7 @@ def test_thermoml_by_doi(server, cli):
     assert cli("data", "fetch", "doi:10.0000/good")[0] == 0
     assert fitbench.check_dataset("10.0000/good")["n"] == 1
     assert "not ThermoML" in cli("data", "fetch", "10.0000/page")[2]
-    assert [path.name for path in catalogue.cache_folder().iterdir()] == ["10.0000_good.xml"]
+    assert [path.name for path in lookup.cache_folder().iterdir()] == ["10.0000_good.xml"]
 
 
 def test_a_source_without_a_public_file(cli):

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fitbench
-from fitbench.fitting.contrast import contrast
+from fitbench.inference.contrast import contrast
 from tests.helpers import X, asked, formula, noise, refusal, warned
 
 T = np.linspace(280, 380, 11)

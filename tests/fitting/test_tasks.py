@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 
 import fitbench
-from fitbench.fitting import journal, tasks
-from fitbench.fitting.tasks import Runner
 from fitbench.report.output import OutputFolder
+from fitbench.tasks import journal, runner
+from fitbench.tasks.runner import Runner
 from tests.helpers import X, formula, noise, predicted, refusal
 
 MANY = {
@@ -39,8 +39,8 @@ def lab_file():
 
 @pytest.fixture
 def eager_pool(monkeypatch):
-    monkeypatch.setattr(tasks, "_SECONDS_WORTH_A_NEW_POOL", 0)
-    monkeypatch.setattr(tasks, "_SECONDS_WORTH_A_RUNNING_POOL", 0)
+    monkeypatch.setattr(runner, "_SECONDS_WORTH_A_NEW_POOL", 0)
+    monkeypatch.setattr(runner, "_SECONDS_WORTH_A_RUNNING_POOL", 0)
 
 
 def wait_for(condition):

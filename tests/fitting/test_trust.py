@@ -9,8 +9,8 @@ import pytest
 
 import fitbench
 from benchmarks import coverage
-from fitbench.fitting.tasks import Runner
-from fitbench.fitting.validation import isotherms
+from fitbench.studies.validation import isotherms
+from fitbench.tasks.runner import Runner
 from tests.helpers import METHANE, X, formula, noise, refusal, warned
 
 LINE = (6 * X + 2) * noise()

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fitbench
-from fitbench.fitting.problem import Problem
-from fitbench.fitting.program import differences
-from fitbench.fitting.study import load_study
 from fitbench.fluids.components import ComponentTable
 from fitbench.models.registry import built_in
+from fitbench.solver.program import differences
+from fitbench.studies.problem import Problem
+from fitbench.studies.study import load_study
 
 
 def variants(kind):
@@ -68,8 +68,8 @@ def test_a_fraction_of_one_is_the_pure_fluid(model, fluids, states):
 @few
 @given(fluids=FLUIDS, states=STATES, x=st.floats(0.05, 0.6))
 def test_the_order_of_components_does_not_matter(model, fluids, states, x):
-    from fitbench.fitting.prediction import Predictor
-    from fitbench.fitting.surface import grid
+    from fitbench.evaluation.surface import grid
+    from fitbench.results.prediction import Predictor
 
     components, fractions = np.array([ComponentTable()[name] for name in fluids]), np.array([x, 0.3, 0.7 - x])
     columns = {"T": np.array(states[:1]), "P": np.array(states[1:])}

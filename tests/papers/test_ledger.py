@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 import fitbench
-from fitbench.papers import verdicts
-from fitbench.papers.correlations import refit_correlations
+from fitbench.papers import claim_rules
 from fitbench.papers.declaration import load_paper
+from fitbench.papers.xiong.correlations import refit_correlations
 from tests.helpers import ROOT
 
 
@@ -27,12 +27,12 @@ def by_name(ledger):
     ],
 )
 def test_the_rules(kind, share, matches, compatible, expected):
-    assert verdicts.verdict(kind, share, matches=matches, compatible=compatible) == expected
+    assert claim_rules.verdict(kind, share, matches=matches, compatible=compatible) == expected
 
 
 def test_one_point_above_the_larger_figure():
-    assert verdicts.is_compatible(3.0, 2.0, 1.0) and verdicts.is_compatible(3.0, 1.0, 2.0)
-    assert not verdicts.is_compatible(3.01, 2.0, 1.0) and not verdicts.is_compatible(None, 2.0, 1.0)
+    assert claim_rules.is_compatible(3.0, 2.0, 1.0) and claim_rules.is_compatible(3.0, 1.0, 2.0)
+    assert not claim_rules.is_compatible(3.01, 2.0, 1.0) and not claim_rules.is_compatible(None, 2.0, 1.0)
 
 
 def test_every_cell_of_the_tables_is_a_claim():
@@ -46,12 +46,12 @@ def test_every_cell_of_the_tables_is_a_claim():
 
 def test_xiongs_cells_average_to_his_overall_figures():
     """A check of the transcription: the overall AARDs are the means weighted by Table 1's counts."""
-    from fitbench.data import catalogue
+    from fitbench.catalogue import lookup
 
     paper = load_paper("xiong-2023")
     for overall in (claim for claim in paper.claims if claim.pooled.endswith("tied")):
-        cells = [c for c in paper.claims if c.statistic and c.study in verdicts.studies_of(overall, paper)]
-        counts = [catalogue.entry(paper.studies[cell.study]["datasets"][0]).count for cell in cells]
+        cells = [c for c in paper.claims if c.statistic and c.study in claim_rules.studies_of(overall, paper)]
+        counts = [lookup.entry(paper.studies[cell.study]["datasets"][0]).count for cell in cells]
         mean = sum(float(cell.published) * count for cell, count in zip(cells, counts, strict=True)) / sum(counts)
         assert len(cells) == 22 and mean == pytest.approx(float(overall.published), abs=0.005)
 

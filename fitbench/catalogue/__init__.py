@@ -1,0 +1,1 @@
+"""The named datasets, and their downloads."""

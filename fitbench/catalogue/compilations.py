@@ -1,0 +1,56 @@
+"""The layouts of the three files that `fitbench data fetch` downloads."""
+
+import csv
+import hashlib
+from functools import lru_cache
+
+import numpy as np
+
+from fitbench.catalogue import lookup
+from fitbench.core.errors import InputError
+from fitbench.readers.table import Table
+
+Record = dict[str, str]
+
+
+def _methane(row: list[str]) -> Record | None:
+    # The file's own phase labels are unreliable, so they are not read.
+    return {"T_K": row[0], "P_MPa": row[1], "viscosity (Pa s)": row[2], "source": row[4]}
+
+
+def _pentane_octane(row: list[str]) -> Record | None:
+    return {"T_K": row[1], "P (Pa)": row[0], "viscosity (Pa s)": row[2], "x_n-pentane": row[3], "source": ""}
+
+
+def _propane(row: list[str]) -> Record | None:
+    year, author, _, _, _, secondary, reject, _, _, uncertainty, T, P, viscosity, density = row
+    if secondary or reject:
+        return None
+    cells = {"T_K": T, "P (kPa)": P, "rho (kg/m3)": density, "viscosity (Pa s)": viscosity}
+    return cells | {"u_viscosity (%)": uncertainty, "source": f"{author} ({year})"}
+
+
+_LAYOUTS = {
+    "methane-compilation.csv": _methane,
+    "pentane-octane.csv": _pentane_octane,
+    "propane-compilation.csv": _propane,
+}
+
+
+@lru_cache(maxsize=3)
+def _records(file: str, content: bytes) -> list[tuple[int, Record]]:
+    rows = csv.reader(content.decode("utf-8-sig").splitlines()[1:])
+    return [(number, record) for number, row in enumerate(rows, 2) if row and (record := _LAYOUTS[file](row))]
+
+
+def read_compilation(content: bytes, path: str, source: lookup.Entry) -> Table:
+    if hashlib.sha256(content).hexdigest() != lookup.downloads()[source.download].sha256:
+        raise InputError(
+            f"{path} is not the expected file: its checksum differs. Delete it and run `fitbench data fetch`."
+        )
+    phases = {each.select: each.phase for each in lookup.entries().values() if each.download == source.download}
+    chosen = [item for item in _records(source.download, content) if source.select in ("", item[1]["source"])]
+    headers = list(chosen[0][1])
+    columns = [[record[header] for _, record in chosen] for header in headers]
+    columns.append([phases.get(record["source"], "") for _, record in chosen])
+    return Table(source.name, [*headers, "phase"], columns, np.array([number for number, _ in chosen]), decimal=".")

@@ -1,0 +1,141 @@
+"""The catalogue of published datasets, and where their files are on this machine."""
+
+import os
+import re
+import tomllib
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from fitbench.config.schema import DATA_SUFFIXES
+from fitbench.core import limits
+from fitbench.core.errors import InputError, unknown
+from fitbench.core.files import decode, read_bytes, shipped
+from fitbench.readers.delimited import read_delimited
+from fitbench.readers.spreadsheets import is_workbook, read_workbook
+
+
+@dataclass(frozen=True)
+class Download:
+    """Another project's file, pinned by commit and checksum."""
+
+    file: str
+    repository: str
+    commit: str
+    path: str
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    citation: str
+    fluids: list[str]
+    # The number of points that the paper which uses this source states.
+    count: int
+    paper: str = ""
+    quantity: str = "viscosity"
+    doi: str = ""
+    method: str = ""
+    uncertainty_percent: float | None = None
+    T_K: list[float] = field(default_factory=list)
+    P_MPa: list[float] = field(default_factory=list)
+    rho_mol_per_L: list[float] = field(default_factory=list)
+    phase: str = ""
+    note: str = ""
+    shipped: bool = False
+    download: str = ""
+    # This source's label inside the downloaded file; empty for all of it.
+    select: str = ""
+    # Its kind, and the recipe that datasets/regenerate.py follows.
+    stand_in: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Location:
+    path: Path
+    kind: str
+    # True for a compilation that holds several sources in its own layout.
+    is_download: bool = False
+
+
+@cache
+def _content() -> dict[str, Any]:
+    merged: dict[str, Any] = {"downloads": {}, "datasets": {}}
+    for path in sorted(shipped("datasets", "catalogue").glob("*.toml")):
+        for section, items in tomllib.loads(path.read_text(encoding="utf-8")).items():
+            merged[section] |= items
+    return merged
+
+
+@cache
+def entries() -> dict[str, Entry]:
+    return {name: Entry(name, **fields) for name, fields in _content()["datasets"].items()}
+
+
+@cache
+def downloads() -> dict[str, Download]:
+    return {name: Download(name, **fields) for name, fields in _content()["downloads"].items()}
+
+
+def entry(name: str) -> Entry:
+    if name not in entries():
+        raise unknown("dataset", name, entries(), "`fitbench data list` shows them; write a file as {file: PATH}.")
+    return entries()[name]
+
+
+def cache_folder() -> Path:
+    import platformdirs
+
+    return Path(os.environ.get("FITBENCH_CACHE") or platformdirs.user_cache_dir("fitbench"))
+
+
+def find_file(*names: str) -> Path | None:
+    """The first of `names` in FITBENCH_DATA, or else in the cache."""
+    own = os.environ.get("FITBENCH_DATA")
+    if own and not Path(own).is_dir():
+        raise InputError(f"FITBENCH_DATA names '{own}', which is not a folder")
+    folders = [Path(own), cache_folder()] if own else [cache_folder()]
+    return next((folder / name for folder in folders for name in names if (folder / name).is_file()), None)
+
+
+def thermoml_file_name(doi: str) -> str:
+    return re.sub(r"[^\w.-]", "_", doi.casefold(), flags=re.ASCII)[:200] + ".xml"
+
+
+def _is_stand_in(path: Path) -> bool:
+    # A file that cannot be read gets its error when it is used, not when the catalogue is listed.
+    with suppress(InputError):
+        content, label = read_bytes(path, limits.DATA_FILE_BYTES), path.name
+        if is_workbook(content, path):
+            return bool(read_workbook(content, label, None).stand_in_kind)
+        return path.suffix != ".xml" and bool(read_delimited(decode(content, label), label).stand_in_kind)
+    return False
+
+
+def measured_location(source: Entry) -> Location | None:
+    supplied = find_file(*(source.name + suffix for suffix in DATA_SUFFIXES))
+    if supplied and not _is_stand_in(supplied):
+        return Location(supplied, "measured", is_download=supplied.name == source.download)
+    if source.shipped:
+        return Location(shipped("datasets", "measured", f"{source.name}.csv"), "measured")
+    downloaded = find_file(source.download) if source.download else None
+    return Location(downloaded, "measured", is_download=True) if downloaded else None
+
+
+def stand_in_location(source: Entry) -> Location | None:
+    if not source.stand_in:
+        return None
+    return Location(shipped("datasets", "stand-ins", f"{source.name}.csv"), source.stand_in["kind"])
+
+
+def location(source: Entry) -> Location | None:
+    return measured_location(source) or stand_in_location(source)
+
+
+def how_to_get(source: Entry) -> str:
+    if source.download:
+        return "`fitbench data fetch` downloads the measurements"
+    return "if you have the measurements, save them as <dataset name>.csv in the folder that FITBENCH_DATA names"

@@ -1,0 +1,1 @@
+"""Whether data can be right, judged without a fit."""

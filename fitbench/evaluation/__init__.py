@@ -1,0 +1,1 @@
+"""A model bound to points and to a set of coefficients."""

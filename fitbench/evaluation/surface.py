@@ -1,0 +1,115 @@
+"""The model between the data points: grids of states, and a check that the surface makes physical sense."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fitbench.core.arrays import Array, Value, spread_indices, thinned
+from fitbench.core.errors import InputError
+from fitbench.data.points import ALIASES, Points
+from fitbench.evaluation.evaluator import Evaluator
+from fitbench.fluids.components import Component
+from fitbench.models import states
+
+_TEMPERATURES, _STEPS, _COMPOSITIONS = 6, 12, 3
+# Denser than this many times the critical density, and below the critical temperature, a fluid is a liquid.
+_LIQUID = 1.5
+
+
+def grid(columns: Mapping[str, Array], components: tuple[Component, ...], x: Array, phase: Value = 0) -> Points:
+    """States of one composition, or of a row of `x` each; those that cannot be solved will give NaN."""
+    count = len(next(iter(columns.values())))
+    x = np.broadcast_to(x, (count, len(components)))
+    return Points(
+        columns, components, x, np.full(count, phase, dtype=np.int8), np.arange(1, count + 1), "grid", lenient=True
+    )
+
+
+def between(low: float, high: float, count: int) -> Array:
+    """Evenly spaced; in the logarithm where the range spans decades."""
+    return np.geomspace(low, high, count) if low > 0 and high > 30 * low else np.linspace(low, high, count)
+
+
+def model_density(evaluator: Evaluator, values: Mapping[str, Value]) -> Array:
+    """The density that the model works with; NaN if there is none to be had."""
+    model, points = evaluator.model, evaluator.points
+    if not model.needs.physical:
+        return points.rho
+    try:
+        return states.density(evaluator.points_with_kij(values), "tpr" if model.eos == "mccarty" else model.eos)
+    except InputError:
+        return points.rho
+
+
+def _covering_grid(points: Points, axis: str) -> Points | None:
+    """Isotherms across the data's range, each over the span of `axis` that the data reach near it."""
+    blocks = []
+    sampled = thinned(points.x, 2000)
+    compositions = np.unique(sampled, axis=0) if points.x.shape[1] > 1 else sampled[:1]
+    for x in compositions[spread_indices(len(compositions), _COMPOSITIONS)]:
+        rows = (points.x == x).all(axis=1) & ~np.isnan(points[axis])
+        T, along = points.T[rows], points[axis][rows]
+        for level in np.unique(np.linspace(T.min(), T.max(), _TEMPERATURES)) if rows.any() else ():
+            distance = np.abs(T - level)
+            near = along[distance <= max(distance.min(), np.ptp(T) / (2 * _TEMPERATURES))]
+            blocks.append((np.full(_STEPS, level), between(near.min(), near.max(), _STEPS), np.tile(x, (_STEPS, 1))))
+    if not blocks:
+        return None
+    T, along, x = (np.concatenate(each) for each in zip(*blocks, strict=True))
+    return grid({"T": T, axis: along}, points.components, x)
+
+
+def check_surface(evaluator: Evaluator, values: Mapping[str, Value]) -> list[str]:
+    """Finite, positive, and rising with pressure in the liquid, over the fitted range."""
+    model, points = evaluator.model, evaluator.points
+    if not model.needs.physical:
+        return _check_formula(evaluator, values)
+    states_between = _covering_grid(points, "P" if (~np.isnan(points.P)).mean() > 0.5 else "rho")
+    if states_between is None:
+        return []
+    try:
+        there = Evaluator(evaluator.coefficients, states_between)
+        predicted, rho = there.predict(values), model_density(there, values)
+    except InputError:
+        return []
+    liquid = (states_between.mean("Tc_K") > states_between.T) & (
+        rho * states_between.mean("vc_cm3_per_mol") > 1e3 * _LIQUID
+    )
+    falls = np.zeros(len(predicted), dtype=bool)
+    falls[1:] = liquid[1:] & liquid[:-1] & (predicted[1:] < predicted[:-1] * (1 - 1e-9))
+    falls[::_STEPS] = False
+    # A liquid-only model is undefined in the gas by design.
+    solved = np.isfinite(rho) & (liquid if model.liquids_only else True)
+    return _complaints(states_between, predicted, solved, falls, positive=True)
+
+
+def _check_formula(evaluator: Evaluator, values: Mapping[str, Value]) -> list[str]:
+    """Sweep each input over its range, with the others as at one of the points."""
+    points, inputs = evaluator.points, evaluator.model.needs.inputs
+    if not inputs or any(name.startswith("x_") for name in inputs):
+        return []
+    steps, middle = 101, len(points) // 2
+    columns = {name: np.full(steps * len(inputs), points[name][middle]) for name in inputs}
+    falls = np.zeros(steps * len(inputs), dtype=bool)
+    for i, name in enumerate(inputs):
+        columns[name][i * steps : (i + 1) * steps] = np.linspace(points[name].min(), points[name].max(), steps)
+    swept = grid(columns, (), np.empty(0))
+    predicted = Evaluator(evaluator.coefficients, swept).predict(values)
+    is_viscosity = evaluator.model.target_label == "viscosity"
+    named = replace(swept, columns={ALIASES.get(name, name): column for name, column in columns.items()})
+    return _complaints(named, predicted, ~falls, falls, positive=is_viscosity)
+
+
+def _complaints(points: Points, predicted: Array, solved: Array, falls: Array, *, positive: bool) -> list[str]:
+    faults = {
+        "is not finite": solved & ~np.isfinite(predicted),
+        "is not positive": solved & (predicted <= 0) & positive,
+        "falls with rising pressure in the liquid": falls,
+    }
+    messages = []
+    for fault, mask in faults.items():
+        if mask.any():
+            place = ", ".join(f"{name} = {column[np.argmax(mask)]:.5g}" for name, column in points.columns.items())
+            messages.append(f"the fitted model {fault} inside the fitted range, for example at {place}")
+    return messages

@@ -1,1 +1,0 @@
-"""Problem, solver, multistart, uncertainty, validation and parallel runs."""

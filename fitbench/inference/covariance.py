@@ -1,0 +1,115 @@
+"""Standard errors that allow for weights, robust losses, priors, bounds and what the data do not fix."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from fitbench.core.arrays import Array
+from fitbench.inference.noise import estimate_noise
+from fitbench.solver.objective import Objective
+from fitbench.solver.optimum import column_norms, rank_tolerance, triangle
+
+# A coefficient with less than this share in a direction that the data do not see is still determined.
+_NULL_SHARE = 1e-4
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """`matrix` spans the directions that the data fix; it is meaningful for a coefficient only if `usable`."""
+
+    # matrix = factor @ factor.T. Propagated through the factor, an ill-conditioned fit keeps twice the digits.
+    factor: Array
+    method: str
+    degrees_of_freedom: float
+    at_bound: Array
+    no_effect: Array
+    # Rows of unit length, over the coefficients scaled by their effect: the directions that the data do not see.
+    null_directions: Array
+    # The inverse curvature of the cost, so that cost rises by d²/inverse_curvature[j, j] along a profile.
+    inverse_curvature: Array
+    norms: Array
+    leverage: Array
+    # Its columns are steps in the coefficients that change the terms by one, in directions at right angles.
+    root: Array
+
+    @cached_property
+    def matrix(self) -> Array:
+        return self.factor @ self.factor.T
+
+    @property
+    def undetermined(self) -> Array:
+        return self.no_effect | (np.linalg.norm(self.null_directions, axis=0) > _NULL_SHARE)
+
+    @property
+    def usable(self) -> Array:
+        return ~(self.undetermined | self.at_bound) & np.isfinite(np.diag(self.matrix))
+
+    @property
+    def stderr(self) -> Array:
+        return np.where(self.usable, np.sqrt(np.abs(np.diag(self.matrix))), np.nan)
+
+    @property
+    def correlation(self) -> Array:
+        """From the curvature where the residuals vanish, so that exact data still show it."""
+        matrix = self.matrix if (np.diag(self.matrix)[self.usable] > 0).all() else self.inverse_curvature
+        spread = np.where(self.usable, np.sqrt(np.abs(np.diag(matrix))), np.nan)
+        return np.clip(matrix / np.outer(spread, spread), -1, 1)
+
+    def quantile(self, level: float) -> float:
+        return quantile_for(self.method, self.degrees_of_freedom, level)
+
+
+def quantile_for(method: str, degrees_of_freedom: float, level: float) -> float:
+    """A noise that is stated has no uncertainty of its own."""
+    return float(ndtri(0.5 + level / 2)) if method == "stated" else student_quantile(degrees_of_freedom, level)
+
+
+def student_quantile(degrees_of_freedom: float, level: float) -> float:
+    return float(stdtrit(degrees_of_freedom, 0.5 + level / 2)) if degrees_of_freedom > 0 else np.nan
+
+
+def estimate_covariance(objective: Objective, x: Array) -> Covariance:
+    with np.errstate(all="ignore"):
+        return _estimate(objective, x)
+
+
+def _estimate(objective: Objective, x: Array) -> Covariance:
+    root_weights = np.sqrt(objective.weights)
+    data, prior = objective.residual_jacobian(x, root_weights), objective.prior_jacobian()
+    R = triangle(np.hstack([triangle(data).T, prior])) if len(x) else np.empty((0, 0))
+    norms = column_norms(objective, x, R)
+    at_bound, no_effect = (x <= objective.lower) | (x >= objective.upper), np.isinf(norms)
+    live = ~(at_bound | no_effect)
+    _, singular, directions = np.linalg.svd(R[:, live] / norms[live], full_matrices=False)
+    seen = singular > rank_tolerance(objective) * singular.max(initial=0.0)
+    embedded = np.zeros((len(singular), len(x)))
+    embedded[:, live] = directions
+    # root @ root.T is the pseudo-inverse of the weighted normal matrix.
+    root = (embedded[seen] / norms).T / singular[seen]
+    whitened = root.T @ data
+    leverage = np.einsum("ij,ij->j", whitened, whitened)
+    freedom = round(len(leverage) - float(leverage.sum()), 6) if objective.priors else len(leverage) - int(seen.sum())
+    noise = estimate_noise(objective, objective.residuals(x), whitened, root, freedom)
+    middle = (whitened * (objective.weights * noise.variance)) @ whitened.T
+    if objective.priors:
+        middle += objective.priors.noise**2 * (root.T @ prior) @ (root.T @ prior).T
+    if np.isfinite(middle).all():
+        sizes, axes = np.linalg.eigh(middle)
+        factor = root @ axes * np.sqrt(np.maximum(sizes, 0))
+    else:
+        factor = np.full((len(x), 1), np.nan)
+    inverse_curvature = root @ root.T / (noise.half_curvature or 1.0)
+    return Covariance(
+        factor,
+        noise.method,
+        noise.freedom,
+        at_bound,
+        no_effect,
+        embedded[~seen],
+        inverse_curvature,
+        norms,
+        leverage,
+        root,
+    )

@@ -1,0 +1,116 @@
+"""How well a model fits: deviations, information criteria, and the points that stand out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import fdtrc, ndtri
+
+from fitbench.core.arrays import Array
+from fitbench.inference.covariance import Covariance
+from fitbench.solver.losses import robust_scatter
+from fitbench.solver.objective import Objective
+
+_MOST_LISTED = 25
+_INFLUENTIAL_COOK = 0.5
+
+
+def deviations_percent(calculated: Array, observed: Array) -> Array:
+    """100 (calculated - observed)/observed; NaN for an observed zero."""
+    with np.errstate(all="ignore"):
+        return np.where(observed != 0, 100 * (calculated - observed) / observed, np.nan)
+
+
+@dataclass(frozen=True)
+class Deviations:
+    """`percent` is of the measured value; the others are of the target, which may be a function of it."""
+
+    calculated: Array
+    observed: Array
+    percent: Array
+
+    def summary(self, rows: Array | slice = slice(None)) -> dict[str, Any]:
+        """Any undefined prediction makes every figure NaN: an average over the rest would flatter the model."""
+        calculated, observed, percent = self.calculated[rows], self.observed[rows], self.percent[rows]
+        # A measured zero has no percentage.
+        percent = percent[~(np.isnan(percent) & np.isfinite(calculated))]
+        percent = percent if len(percent) else np.array([np.nan])
+        with np.errstate(all="ignore"):
+            squares, total = ((calculated - observed) ** 2).sum(), ((observed - observed.mean()) ** 2).sum()
+            return {
+                "n": len(observed),
+                "aad_percent": np.abs(percent).mean(),
+                "bias_percent": percent.mean(),
+                "max_percent": np.abs(percent).max(),
+                "r2": 1 - squares / total if total else np.nan,
+                "rmse": np.sqrt(squares / len(observed)),
+            }
+
+
+def information_criteria(residuals: Array, weights: Array, free: int) -> dict[str, float]:
+    """For normal errors of unknown size; comparable between fits to the same points with the same residual."""
+    count = len(residuals)
+    with np.errstate(all="ignore"):
+        squares = float(weights @ residuals**2)
+        fit = count * np.log(squares / count)
+    return {"sum_of_squares": squares, "aic": fit + 2 * free, "bic": fit + free * np.log(count)}
+
+
+def is_rounding_noise(objective: Objective, residuals: Array) -> bool:
+    return bool(np.linalg.norm(residuals) <= 1e-9 * objective.data_size)
+
+
+def unusual_points(
+    objective: Objective, residuals: Array, covariance: Covariance
+) -> dict[str, tuple[int, Array, Array]]:
+    """For `outliers` and `influential`: how many, and the worst ones' positions and scores."""
+    room = np.maximum(1 - covariance.leverage, 1e-12)
+    if not covariance.degrees_of_freedom > 2 or is_rounding_noise(objective, residuals):
+        return {}
+    with np.errstate(all="ignore"):
+        studentised = (
+            np.abs(residuals) / np.sqrt(room) / robust_scatter(residuals[room > 1e-6] / np.sqrt(room[room > 1e-6]))
+        )
+        weighted = objective.weights * residuals**2
+        variance = weighted.sum() / covariance.degrees_of_freedom
+        cook = weighted / variance * covariance.leverage / room**2 / covariance.leverage.sum()
+    # One false alarm in twenty datasets of normal errors, and never below 3.5 standard deviations.
+    threshold = max(3.5, float(-ndtri(0.025 / len(residuals))))
+    found = {}
+    for name, scores, limit in (("outliers", studentised, threshold), ("influential", cook, _INFLUENTIAL_COOK)):
+        flagged = np.flatnonzero((scores > limit) & (room > 1e-6))
+        worst = flagged[np.argsort(-scores[flagged])[:_MOST_LISTED]]
+        found[name] = (len(flagged), worst, scores[worst])
+    return found
+
+
+def serial_correlation(residuals: Array) -> float:
+    """Of neighbouring rows. Far above zero, the deviations are the model's or a laboratory's, not scatter."""
+    centred = residuals - residuals.mean()
+    with np.errstate(all="ignore"):
+        return float(centred[1:] @ centred[:-1] / (centred @ centred))
+
+
+def printing_resolution(objective: Objective, x: Array, residuals: Array, covariance: Covariance) -> Array:
+    """The power of ten to round each coefficient to: two digits of its error, and enough to give the same fit.
+
+    Correlated coefficients need far more digits than their errors suggest. Rounding each this finely moves the
+    residuals by under 1 % of their length.
+    """
+    with np.errstate(all="ignore"):
+        harmless = 0.02 * np.linalg.norm(residuals * np.sqrt(objective.weights)) / (covariance.norms * len(x))
+        finest = np.fmin(np.where(np.isfinite(covariance.norms), harmless, np.nan), covariance.stderr / 10)
+        size = np.where(x == 0, objective.scale, np.abs(x))
+        return 10.0 ** np.floor(
+            np.log10(np.clip(np.where(np.isnan(finest), 1e-4 * size, finest), 1e-11 * size, size / 10))
+        )
+
+
+def groups_differ(residuals: Array, labels: Array) -> bool:
+    """Whether the groups' means are further apart than chance puts them in one fit of 200, by the F-test."""
+    group = np.unique(labels.astype(str), return_inverse=True)[1]
+    count, means = group.max() + 1, np.bincount(group, residuals) / np.bincount(group)
+    between, within = ((means[group] - residuals.mean()) ** 2).sum(), ((residuals - means[group]) ** 2).sum()
+    if not 1 < count < len(residuals) or not within > 0:
+        return False
+    return bool(fdtrc(count - 1, len(group) - count, between / (count - 1) / (within / (len(group) - count))) < 0.005)

@@ -1,0 +1,85 @@
+"""Entropy scaling with a Chapman-Enskog reference, as Xiong et al. apply it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fitbench.core.arrays import Array, Value
+from fitbench.data.points import Points
+from fitbench.fluids.components import Component
+from fitbench.models import dilute_gas, mixing, states, validity
+from fitbench.models.base import Coefficient, Model, Option, Values, polynomial
+from fitbench.models.eos_based.xiong_tables import SUBSTANCES, xiong_coefficient
+
+_RULES = {**mixing.XIONG_RULES, "mix4": "log-sum-exp", "loetgering-lin": "segment-fraction"}
+
+
+class State(NamedTuple):
+    points: Points
+    reduced_entropy: Array
+    reference: Array
+
+
+class EntropyScaling(Model):
+    """ln(eta/eta_CE) = A + B s + C s² + D s³, with s = s_res/(R m) and Wilke's rule for eta_CE."""
+
+    name = "entropy-scaling"
+    source = "Xiong et al. 2023, Eqs. 14-22 and Table 4"
+    fluids = SUBSTANCES
+    valid_range = "gas and liquid; the published set for eos pr needs `da_dT: xiong` (see docs/misprints.md)"
+    published_ranges = validity.XIONG_RANGES
+    coefficients = tuple(Coefficient(name, per="component") for name in "ABCD")
+
+    def __init__(self, **given: Any) -> None:
+        self.options = {
+            "eos": Option("pc-saft", ("pc-saft", "pr")),
+            # The coefficients are negative, so they have no geometric mean.
+            "mixing": mixing.option("mix2", list(_RULES), unsuitable="geometric"),
+            "da_dT": Option("exact", ("exact", "xiong")),
+        }
+        super().__init__(**given)
+        self.xiong_slope = self.settings["da_dT"] == "xiong" and self.eos == "pr"
+        self.mix = mixing.rule_named(_RULES.get(self.settings["mixing"], self.settings["mixing"]))
+        # Lötgering-Lin's reference is for the whole molecule, and Xiong's for one segment.
+        self.per_molecule = self.settings["mixing"] == "loetgering-lin"
+
+    @property
+    def label(self) -> str:
+        return super().label.replace(", exact", "").replace(", xiong", ", Xiong's da/dT" if self.xiong_slope else "")
+
+    def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
+        return xiong_coefficient("entropy-scaling", self.eos, coefficient.name, components[0])
+
+    def is_published_for(self, component: Component) -> bool:
+        return validity.is_reservoir_fluid(component)
+
+    def prepare(self, points: Points) -> State:
+        T, molar_mass = points.T[:, None], points.constant("molar_mass")
+        collision = dilute_gas.neufeld_collision_integral(T / points.constant("epsilon_k_K"))
+        mass = molar_mass if self.per_molecule else molar_mass / points.constant("m")
+        pure = dilute_gas.chapman_enskog(T, mass, points.constant("sigma_angstrom") / 10, collision)
+        eos = states.PR_WITH_XIONG_SLOPE if self.xiong_slope else self.eos
+        entropy = states.residual_entropy(points, eos) / points.mean("m")
+        return State(points, entropy, dilute_gas.wilke(points.x, pure, molar_mass))
+
+    def cautions(self, state: State, c: Values) -> list[str]:
+        """Only while the coefficients are the published ones: a refit suits whichever derivative it used."""
+        if self.eos != "pr" or self.xiong_slope:
+            return []
+        pairs = zip(state.points.components, c.each("B"), strict=True)
+        if not any(value == xiong_coefficient("entropy-scaling", "pr", "B", each) for each, value in pairs):
+            return []
+        return [
+            "the published coefficients for eos pr are 15-60 % low in liquids from pentane up with the exact da/dT. "
+            "Refit them, or set the model's option `da_dT: xiong`."
+        ]
+
+    def viscosity(self, state: State, c: Values) -> Value:
+        points = state.points
+        if self.per_molecule:
+            A = mixing.linear(c.each("A"), points) - points.x @ np.log(points.constant("m")) / 2
+        else:
+            A = self.mix(c.each("A"), points)
+        rest = [self.mix(c.each(name), points) for name in "BCD"]
+        return state.reference * np.exp(polynomial([A, *rest], state.reduced_entropy))

@@ -1,0 +1,74 @@
+"""The free-volume model of Allal, Boned and Baylaucq, as Xiong et al. apply it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fitbench.core.arrays import Array, Value
+from fitbench.core.errors import listing
+from fitbench.data.points import Points
+from fitbench.fluids.components import Component
+from fitbench.models import dilute_gas, mixing, states, validity
+from fitbench.models.base import Coefficient, Model, Option, Values
+from fitbench.models.eos_based.xiong_tables import SUBSTANCES, xiong_coefficient
+
+_R = 83.145  # bar cm³/(mol K), as the paper rounds it
+_RULES = {**mixing.XIONG_RULES, "mix4": "geometric"}
+
+
+def allal(T: Value, P: Value, rho: Value, molar_mass: Value, L: Value, alpha: Value, B: Value) -> Value:
+    """The dense-fluid term in µPa s, from T in K, P in MPa and rho in mol/L (Xiong's Eqs. 11-12)."""
+    per_cm3 = rho / 1e3
+    energy = alpha * (1e4 * per_cm3 * molar_mass) + 10 * P / per_cm3
+    prefactor = 0.1 * per_cm3 * np.sqrt(100 * molar_mass / (3 * _R * T))
+    return L * prefactor * energy * np.exp(B * (energy / (_R * T)) ** 1.5)
+
+
+class State(NamedTuple):
+    points: Points
+    P: Array
+    rho: Array
+    molar_mass: Array
+    dilute: Array
+
+
+class FreeVolume(Model):
+    """eta = eta_0 + rho L E sqrt(M/(3RT)) exp(B (E/RT)^1.5), with E = alpha rho M + P/rho and Chung's eta_0."""
+
+    name = "free-volume"
+    source = "Xiong et al. 2023, Eqs. 10-13 and Table 3"
+    fluids = SUBSTANCES
+    valid_range = "gas and liquid; the paper tests mixtures to 473 K and 140 MPa"
+    published_ranges = validity.XIONG_RANGES
+    coefficients = (
+        Coefficient("L", "Å", "component"),
+        Coefficient("alpha", "J m³/(mol kg)", "component"),
+        Coefficient("B", "", "component"),
+    )
+
+    def __init__(self, **given: Any) -> None:
+        self.options = {"eos": Option("pc-saft", ("pc-saft", "tpr")), "mixing": mixing.option("mix4", list(_RULES))}
+        super().__init__(**given)
+        self.mix = mixing.rule_named(_RULES.get(self.settings["mixing"], self.settings["mixing"]))
+
+    def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
+        return xiong_coefficient("free-volume", self.eos, coefficient.name, components[0])
+
+    def is_published_for(self, component: Component) -> bool:
+        return validity.is_reservoir_fluid(component)
+
+    def prepare(self, points: Points) -> State:
+        fluid = states.fluid_state(points, self.eos)
+        return State(points, fluid.P, fluid.rho, points.mean("molar_mass"), dilute_gas.chung_mixture(points))
+
+    def viscosity(self, state: State, c: Values) -> Value:
+        L, alpha, B = (self.mix(c.each(name), state.points) for name in ("L", "alpha", "B"))
+        return state.dilute + allal(state.points.T, state.P, state.rho, state.molar_mass, L, alpha, B)
+
+    def cautions(self, state: State, c: Values) -> list[str]:
+        names = [f"{each.name}.{fluid.name}" for each in self.coefficients for fluid in state.points.components]
+        negative = [name for name in names if c[name] < 0]
+        if not negative:
+            return []
+        return [f"{listing(negative)}: below zero, which is unphysical and which mix4 cannot mix. Set `min: 0`."]

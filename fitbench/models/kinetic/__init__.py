@@ -1,0 +1,1 @@
+"""Models of pure fluids that extend kinetic theory to high density."""

@@ -1,0 +1,131 @@
+"""Users' own models over a table's columns: a formula from a config, or a function from Python."""
+
+import inspect
+import re
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from fitbench.core import expression
+from fitbench.core.arrays import Array, Value
+from fitbench.core.errors import InputError, shortened
+from fitbench.data.points import ALIASES, Needs, Points
+from fitbench.fluids.components import ComponentTable
+from fitbench.models.base import Coefficient, Model, Values
+from fitbench.models.own.target import Target, quantity_of
+
+
+class ColumnModel(Model):
+    """Each name is either a coefficient or a column."""
+
+    name = "formula"
+
+    def __init__(self, target: str, title: Any, declared: Collection[str], components: ComponentTable) -> None:
+        super().__init__()
+        self._declared, self._components, self._title = list(declared), components, title and str(title)
+        self._target = expression.parse(target, self._resolve)
+        if not self._target.names or set(self._target.names) & set(declared):
+            raise InputError(f"the target '{shortened(target)}' must be a column, or an expression of columns alone")
+        if ALIASES.get(target) != "eta":
+            self.target_label, self.target_unit = target, ""
+
+    def _resolve(self, name: str) -> str | None:
+        if name in self._declared or (name.startswith("x_") and self._components.find(name[2:])):
+            return name
+        with_operators = re.fullmatch(r"[\w.+-]+", name) and re.search(r"[.+-]", name)
+        return None if with_operators or name in expression.CONSTANTS else name
+
+    def _split(self, names: Sequence[str], defaults: dict[str, float]) -> None:
+        self.inputs = [name for name in names if name not in self._declared and name not in defaults]
+        if set(self.inputs) & set(self._target.names) and len(self._target.names) == 1:
+            raise InputError(f"the model uses its own target, '{self._target.text}'")
+        order = [name for name in dict.fromkeys([*self._declared, *defaults]) if name in names]
+        self.coefficients = [Coefficient(name, default=defaults.get(name, 1.0)) for name in order]
+        self.needs = Needs(tuple((name,) for name in self.inputs), self._target.names, physical=False)
+        self.target = Target.of(self._target, self.inputs)
+        self.is_logarithmic = self.target.is_logarithmic
+
+    def _arguments(self, points: Points, c: Values) -> dict[str, Value]:
+        return {name: points[name] for name in self.inputs} | {each.name: c[each.name] for each in self.coefficients}
+
+    def _naming(self) -> dict[str, Any]:
+        return {"target": self._target.text} | ({"name": self._title} if self._title else {})
+
+    def observed(self, points: Points) -> Array:
+        return np.asarray(self._target(points.columns), dtype=float)
+
+    @property
+    def measured_column(self) -> str:
+        return self.target.measured
+
+    @property
+    def measured_quantity(self) -> str | None:
+        return quantity_of(self.target.measured)
+
+    def observed_size(self, points: Points) -> Array:
+        return np.abs(points[self.target.measured] * self.target.slope(points.columns))
+
+    def as_measured(self, points: Points, calculated: Array) -> tuple[Array, Array]:
+        return self.target.inverse(points.columns, calculated), points[self.target.measured]
+
+    def observed_uncertainty(self, points: Points) -> Array:
+        name = self.target.measured
+        return points[f"u_{ALIASES.get(name, name)}"] * np.abs(self.target.slope(points.columns))
+
+
+class FormulaModel(ColumnModel):
+    def __init__(
+        self, formula: str, target: str, title: Any, declared: Collection[str], components: ComponentTable
+    ) -> None:
+        super().__init__(target, title, declared, components)
+        self.formula = expression.parse(formula, self._resolve, declared)
+        self._split(self.formula.names, {})
+
+    @property
+    def label(self) -> str:
+        return self._title or f"{self._target.text} = {shortened(self.formula.text, 80)}"
+
+    def spec(self) -> dict[str, Any]:
+        return {"formula": self.formula.text, **self._naming()}
+
+    def viscosity(self, state: Points, c: Values) -> Value:
+        return self.formula(self._arguments(state, c))
+
+
+class FunctionModel(ColumnModel):
+    """An argument with a numeric default is a coefficient that starts there."""
+
+    def __init__(
+        self,
+        function: Callable[..., Value],
+        target: str,
+        title: Any,
+        declared: Collection[str],
+        components: ComponentTable,
+    ) -> None:
+        super().__init__(target, title, declared, components)
+        self.function = function
+        parameters = inspect.signature(function).parameters.values()
+        numeric = {p.name: float(p.default) for p in parameters if type(p.default) in (int, float)}
+        plain = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+        self._split([p.name for p in plain if p.default is p.empty or p.name in (*numeric, *declared)], numeric)
+
+    @property
+    def label(self) -> str:
+        return self._title or getattr(self.function, "__name__", "function")
+
+    def spec(self) -> dict[str, Any]:
+        return {"function": getattr(self.function, "__qualname__", "function"), **self._naming()}
+
+    def viscosity(self, state: Points, c: Values) -> Value:
+        arguments = self._arguments(state, c)
+        try:
+            # Copies, since a function may well change its arguments, as in `P *= 10`.
+            return self.function(**arguments | {name: arguments[name].copy() for name in self.inputs})
+        except (TypeError, ValueError) as error:
+            # Written for one point at a time, with the math module or an `if`.
+            try:
+                return np.vectorize(self.function, otypes=[float])(**arguments)
+            except (TypeError, ValueError) as second:
+                raise second from error

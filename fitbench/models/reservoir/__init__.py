@@ -1,0 +1,1 @@
+"""The petroleum industry's correlations."""

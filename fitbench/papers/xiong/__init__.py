@@ -1,0 +1,1 @@
+"""What concerns Xiong et al. 2023 alone."""

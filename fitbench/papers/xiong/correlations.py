@@ -1,0 +1,51 @@
+"""Xiong et al.'s correlations with molar mass (Eqs. 24-40), refitted to the tables that they summarise."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from fitbench.core.arrays import Array
+from fitbench.fluids import pseudo
+from fitbench.fluids.components import Component, ComponentTable
+from fitbench.models.eos_based.xiong_tables import xiong_coefficient
+
+
+def _tabulated(quantity: str, component: Component) -> float | None:
+    if ":" in quantity:
+        model, eos, name = quantity.split(":")
+        return xiong_coefficient(model, eos, name, component)
+    return getattr(component, quantity)
+
+
+def alkane_values(quantity: str) -> tuple[Array, Array]:
+    """Molar masses and tabulated values of the n-alkanes, methane to n-octadecane."""
+    table = ComponentTable()
+    alkanes = [table[name] for name in table.names if table[name].carbon_number]
+    pairs = [(each.molar_mass, value) for each in alkanes if (value := _tabulated(quantity, each)) is not None]
+    return np.array(pairs)[:, 0], np.array(pairs)[:, 1]
+
+
+def refit_correlations() -> list[dict[str, Any]]:
+    return [_refit(quantity, row["equation"], row["form"]) for quantity, row in pseudo.correlations().items()]
+
+
+def _refit(quantity: str, equation: str, form: str) -> dict[str, Any]:
+    M, values = alkane_values(quantity)
+    published = np.array(pseudo.printed_coefficients(quantity))
+
+    def misfit(c: Array) -> Array:
+        return pseudo.evaluate_form(form, c, M) - values
+
+    # Absolute residuals: A and C pass through zero.
+    refit = least_squares(misfit, published, x_scale=np.abs(published), xtol=1e-14, ftol=1e-14, gtol=None).x
+    return {
+        "equation": int(equation),
+        "quantity": quantity,
+        "form": form,
+        "n": len(M),
+        "published": published,
+        "refit": refit,
+        "published_rmse": np.sqrt(np.mean(misfit(published) ** 2)),
+        "refit_rmse": np.sqrt(np.mean(misfit(refit) ** 2)),
+    }

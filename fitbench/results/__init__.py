@@ -1,0 +1,1 @@
+"""A finished fit: its stored form, and predicting from it."""

@@ -1,0 +1,177 @@
+"""The states at which a prediction is asked for, read in the terms of the fit: its fluid, phase, units and inputs."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fitbench.checks.estimate import lenient
+from fitbench.checks.screening import is_near_saturation, stable_phase
+from fitbench.config import loading
+from fitbench.config.loading import Origin
+from fitbench.config.schema import DatasetSpec
+from fitbench.core import limits
+from fitbench.core.arrays import Array
+from fitbench.core.errors import InputError, listing, unknown
+from fitbench.data.loading import load_dataset
+from fitbench.data.own_units import in_units_of
+from fitbench.data.points import ALIASES, PLAIN_HEADERS, Dataset
+from fitbench.fluids.components import ComponentTable
+from fitbench.fluids.state import PHASE_NAMES, PHASE_WORDS, STABLE
+from fitbench.models import states
+from fitbench.models.base import Model
+from fitbench.results import ranges
+from fitbench.results.record import Record
+
+
+@dataclass(frozen=True)
+class Question:
+    """A table of states, or else the `state` by name."""
+
+    data: Any
+    state: Mapping[str, Any]
+    fluid: Any = None
+    phase: str | None = None
+    units: Mapping[str, str] | None = None
+
+
+class StateReader:
+    def __init__(self, record: Record, model: Model, components: ComponentTable) -> None:
+        self.record, self.model, self.components = record, model, components
+        self.conditions = record.get("conditions", {})
+        self.converted = record.get("model", {}).get("converted", ())
+        self.units = record.get("model", {}).get("units", {})
+        seen = {**record["ranges"], **self.conditions.get("ranges", {})}
+        self.fractions = {
+            component.name: ends
+            for name, ends in seen.items()
+            if name.startswith("x_") and (component := components.find(name[2:]))
+        }
+        self.uses_composition = model.needs.physical or any(map(self._is_fraction, model.needs.inputs))
+
+    def read(self, question: Question) -> Dataset:
+        if (question.data is None) == (not question.state):
+            raise InputError("give either a file or table of states, or the state itself, such as T=300, P=10")
+        spec = loading.validate(self._entry(question), DatasetSpec, Origin())
+        dataset = self._load(spec)
+        if question.state:
+            # A plain number is in the unit of the fitted data.
+            dataset = replace(dataset, units={**self.units, **dataset.units})
+        needs = replace(self.model.needs, target=())
+        dataset = in_units_of(dataset, needs, self.converted, self.units, "the fitted data")
+        if not self.model.needs.physical:
+            self._refuse_what_a_formula_ignores(dataset, spec, question)
+            return dataset
+        if question.state and {"P", "rho"} <= set(dataset.points.columns):
+            used = "density" if self.model.eos == "reference" else "pressure"
+            dataset = replace(dataset, warnings=(*dataset.warnings, f"of P and rho, the {used} alone fixes the state"))
+        return self._in_the_fitted_phase(dataset)
+
+    def _is_fraction(self, name: str) -> bool:
+        return name.startswith("x_") and self.components.find(name[2:]) is not None
+
+    def _entry(self, question: Question) -> dict[str, Any]:
+        data, keys = question.data, {"fluid": question.fluid, "phase": question.phase, "units": question.units or None}
+        if data is None:
+            entry: dict[str, Any] = {"data": self._table(question.state, keys.pop("units") or {}), "name": "states"}
+        elif isinstance(data, str | os.PathLike):
+            entry = {"file": data}
+        else:
+            is_entry = isinstance(data, Mapping) and {"file", "data", "name", "doi"} & set(data)
+            entry = dict(data) if is_entry else {"data": data}
+        return entry | {key: value for key, value in keys.items() if value is not None}
+
+    def _table(self, state: Mapping[str, Any], units: Mapping[str, str]) -> dict[str, Array]:
+        try:
+            arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in state.values()))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"the states must be numbers, or arrays that broadcast together ({error})") from None
+        if arrays[0].size > limits.ROWS:
+            raise InputError(f"more than the limit of {limits.ROWS:,} states")
+        for name in units.keys() - state.keys():
+            raise unknown("input in `units`", name, state)
+        return {self._header(name, units.get(name)): array.ravel() for name, array in zip(state, arrays, strict=True)}
+
+    def _header(self, name: str, unit: str | None) -> str:
+        inputs, quantity = self.model.needs.inputs, ALIASES.get(name, name)
+        is_input = quantity in [ALIASES.get(each, each) for each in inputs]
+        if not (is_input or name.startswith("x_") or quantity in ranges.held_constant(self.conditions)):
+            raise unknown("input", name, inputs)
+        # A formula's column that had no unit is taken as it is, whatever it is called.
+        is_raw = not self.model.needs.physical and name in inputs and name not in self.converted
+        if unit and is_raw and name not in self.units and not self._is_fraction(name):
+            raise InputError(f"'{name}' had no unit in the fitted data, so a value in {unit} cannot be converted to it")
+        if unit:
+            return f"{name if is_raw else quantity} ({unit})"
+        return name if is_raw else PLAIN_HEADERS.get(quantity, name)
+
+    def _load(self, spec: DatasetSpec) -> Dataset:
+        needs = replace(self.model.needs, target=())
+        if self.uses_composition and self.fractions and all(low == high for low, high in self.fractions.values()):
+            # The fitted data were of one fluid, so it need not be named again.
+            needs = replace(needs, default_fluid={name: ends[0] for name, ends in self.fractions.items()})
+        try:
+            return load_dataset(spec, needs, self.components, Origin())
+        except InputError as error:
+            if spec.fluid or len(self.fractions) < 2:
+                raise
+            # With the fitted components named, the last one's fraction may be left out.
+            try:
+                named = spec.model_copy(update={"fluid": list(self.fractions)})
+                return load_dataset(named, needs, self.components, Origin())
+            except InputError:
+                raise error from None
+
+    def _in_every_dataset(self, key: str) -> Any:
+        """What the config's datasets agree on: all that a result tells if it has no `conditions`."""
+        entries = self.record["config"].get("datasets", ())
+        values = [each.get(key) if isinstance(each, Mapping) else None for each in entries]
+        return values[0] if values and values.count(values[0]) == len(values) else None
+
+    @property
+    def _fitted_phase(self) -> int:
+        named = self.conditions["phase"] if self.conditions else self._in_every_dataset("phase")
+        return PHASE_WORDS[named or ""]
+
+    def _refuse_what_a_formula_ignores(self, dataset: Dataset, spec: DatasetSpec, question: Question) -> None:
+        state, names = dataset.state, set(dataset.fluid_names())
+        fitted = [each["name"] for each in self.record.get("fluids", ()) if not each["held_out"]]
+        about = f" It was fitted to {listing(fitted)}." if fitted else ""
+        if spec.phase and PHASE_WORDS[spec.phase] != self._fitted_phase:
+            raise InputError(f"the formula has no term for the phase, so it cannot use `phase: {spec.phase}`")
+        fractions = [name for name in question.state if name.startswith("x_") and name not in self.model.needs.inputs]
+        if unusable := [name for name in fractions if not self._is_fraction(name)]:
+            raise unknown("input", unusable[0], self.model.needs.inputs)
+        if self.uses_composition:
+            own = [self.components[name[2:]].name for name in self.model.needs.inputs if self._is_fraction(name)]
+            foreign = [each.name for each in state.components if each.name not in (*self.fractions, *own)]
+            # An old result does not say what made up the rest of the mixture.
+            if foreign and (self.conditions or len(foreign) == len(state.components)):
+                raise InputError(f"the formula has no term for {listing(foreign)}.{about}")
+        elif fractions or (spec.fluid and spec.fluid != self._in_every_dataset("fluid")):
+            constant = ranges.held_constant(self.conditions)
+            is_the_fitted = names == set(fitted) and len(fitted) == 1 and set(state.fractions) <= set(constant)
+            if not is_the_fitted or ranges.is_another_composition(state, self.conditions):
+                raise InputError(
+                    f"the formula has no term for the fluid or its composition, so it cannot use one.{about}"
+                )
+
+    def _in_the_fitted_phase(self, dataset: Dataset) -> Dataset:
+        """Where the states name no phase and the fitted data did."""
+        points, phase = dataset.points, self._fitted_phase
+        rows = (points.phase == STABLE) & ~np.isnan(points.P) & (points.mean("Tc_K") > points.T)
+        if phase == STABLE or not rows.any():
+            return dataset
+        if self.model.eos == "reference":
+            # CoolProp refuses a phase that does not exist; the other equations fall back on the one that does.
+            rows &= np.isfinite(states.density(lenient(points, phase), "reference"))
+        with np.errstate(all="ignore"):
+            unstable = rows & (stable_phase(points) == -phase) & ~is_near_saturation(points)
+        warning = (
+            f"taken as {PHASE_NAMES[phase]}, like the fitted data, though the {PHASE_NAMES[-phase]} is the stable "
+            f"phase (choose with `phase`): {points.describe(unstable)}"
+        )
+        points = replace(points.with_columns(), phase=np.where(rows, phase, points.phase).astype(np.int8))
+        return replace(dataset, points=points, warnings=(*dataset.warnings, *[warning] * bool(unstable.any())))

@@ -1,0 +1,135 @@
+"""What a fit has seen, and whether a state is within that: the fluids, their ranges and the phase."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fitbench.checks.estimate import lenient
+from fitbench.core.arrays import Array
+from fitbench.core.errors import InputError
+from fitbench.data.points import ALIASES, Points
+from fitbench.fluids.state import PHASE_NAMES
+from fitbench.models import states
+from fitbench.models.base import Model
+from fitbench.models.validity import beyond
+from fitbench.studies.problem import Problem
+
+Ranges = Mapping[str, list[float]]
+# Of what a formula leaves out, a change this small is the same condition: 0.1 MPa is one atmosphere.
+_SAME_CONDITION = {"T": 1.0, "P": 0.05}
+_SAME_FRACTION = 1e-3
+
+
+def inputs_of(model: Model, points: Points, density: Array) -> dict[str, Array]:
+    """By the names that the model gives them."""
+    values = {name: points[name] for name in model.needs.inputs if name in points.columns}
+    if model.needs.physical and model.needs.target != ("rho",):
+        values["rho"] = density
+    return values | points.fractions
+
+
+def conditions_of(model: Model, state: Points) -> dict[str, Array]:
+    """The temperature, pressure and composition that a formula does not use. It holds only at the fitted ones."""
+    if model.needs.physical:
+        return {}
+    used = {ALIASES.get(name) for name in (*model.needs.inputs, *model.needs.target)}
+    unused = ("T",) if "rho" in used else ("T", "P")
+    return {name: state[name] for name in unused if name not in used} | state.fractions
+
+
+def spans(values: Mapping[str, Array], rows: Array) -> dict[str, list[float]]:
+    known = {name: column[rows & np.isfinite(column)] for name, column in values.items()}
+    return {name: [column.min(), column.max()] for name, column in known.items() if len(column)}
+
+
+def conditions_record(problem: Problem, density: Array) -> dict[str, Any]:
+    """`phase` is the one that the data name, if all the points are of it; `phases` those that they are in."""
+    state, fitted = problem.state, problem.is_fitted
+    sides = states.phase_at(state, density) if problem.model.needs.physical else state.phase
+    named, seen = (
+        set(each[fitted].tolist()) - {0} for each in (state.phase, np.where(state.phase, state.phase, sides))
+    )
+    return {
+        "phase": PHASE_NAMES[named.pop()] if len(named) == len(seen) == 1 else None,
+        "phases": sorted(PHASE_NAMES[phase] for phase in seen),
+        "ranges": spans(conditions_of(problem.model, state), fitted),
+    }
+
+
+def held_constant(conditions: Mapping[str, Any]) -> list[str]:
+    """Those of a record's `conditions` that had one value."""
+    return [
+        name
+        for name, (low, high) in conditions.get("ranges", {}).items()
+        if high - low <= _SAME_CONDITION.get(name, _SAME_FRACTION)
+    ]
+
+
+def is_another_composition(state: Points, conditions: Mapping[str, Any]) -> bool:
+    return any(mask.any() for mask in _beyond(state.fractions, conditions.get("ranges", {}), loosely=True).values())
+
+
+def _beyond(
+    values: Mapping[str, Array], ranges: Ranges, *, loosely: bool = False
+) -> dict[tuple[str, float, float], Array]:
+    if any(name.startswith("x_") for name in ranges) and any(name.startswith("x_") for name in values):
+        # A component that is missing on one side is absent there.
+        zero = 0 * next(column for name, column in values.items() if name.startswith("x_"))
+        values = {name: zero for name in ranges if name.startswith("x_")} | dict(values)
+        ranges = {name: [0.0, 0.0] for name in values if name.startswith("x_")} | dict(ranges)
+    found = {}
+    for name, (low, high) in ranges.items():
+        slack = _SAME_CONDITION.get(name, _SAME_FRACTION) if loosely else 1e-9 * max(abs(low), abs(high))
+        if name in values:
+            found[name, low, high] = beyond(values[name], low - slack, high + slack)
+    return found
+
+
+def outside_fitted(
+    record: Mapping[str, Any], inputs: Mapping[str, Array], conditions: Mapping[str, Array], fluids: Array
+) -> dict[str, Array]:
+    """Each way of being outside, and the points that are. `fluids` names each point's, or is empty there."""
+    found = {
+        f"{name} is outside the fitted range of {low:g} to {high:g}": mask
+        for (name, low, high), mask in _beyond(inputs, record["ranges"]).items()
+    }
+    for (name, low, high), mask in _beyond(
+        conditions, record.get("conditions", {}).get("ranges", {}), loosely=True
+    ).items():
+        if name not in inputs:
+            found[f"{name} is no input of the model, and is outside the fitted range of {low:g} to {high:g}"] = mask
+    inside = ~np.any([np.zeros(len(fluids), dtype=bool), *found.values()], axis=0)
+    fitted = {each["name"]: each["ranges"] for each in record.get("fluids", ()) if not each["held_out"]}
+    for fluid in dict.fromkeys(fluids[inside & (fluids != "")]) if fitted else ():
+        rows = inside & (fluids == fluid)
+        # A mixture's range may reach its pure components, but that of pure fluids does not reach their mixture.
+        wider = [ranges for name, ranges in fitted.items() if set(fluid.split(" + ")) <= set(name.split(" + "))]
+        if not wider:
+            found[f"{fluid} is outside the fitted range of fluids"] = rows
+            continue
+        for name, column in inputs.items():
+            ends = [end for ranges in wider for end in ranges.get(name, ())]
+            if ends and not name.startswith("x_"):
+                text = f"{name} is outside the fitted range of {min(ends):g} to {max(ends):g} for {fluid}"
+                found[text] = rows & beyond(column, min(ends), max(ends))
+    return found
+
+
+def other_phase(record: Mapping[str, Any], points: Points, density: Array) -> dict[str, Array]:
+    fitted, sides = record.get("conditions", {}).get("phases"), states.phase_at(points, density)
+    return {
+        f"the {name} is outside the fitted range of phases": sides == phase
+        for phase, name in PHASE_NAMES.items()
+        if fitted and name not in fitted
+    }
+
+
+def outside_published(model: Model, points: Points, density: Array) -> dict[str, Array]:
+    if not model.has_published_range:
+        return {"no published range is known": np.ones(len(points), dtype=bool)}
+    try:
+        P = states.pressure(lenient(points), "tpr" if model.eos == "mccarty" else model.eos)
+    except InputError:
+        P = states.pressure(lenient(points), "tpr")
+    return model.outside_published(points.with_columns(P=np.where(np.isnan(points.P), P, points.P), rho=density))

@@ -1,0 +1,153 @@
+"""Ranking models on the same data."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fitbench.core.arrays import Array, plain
+from fitbench.core.errors import InputError, listing
+from fitbench.inference.contrast import contrast
+from fitbench.results.fit_result import FitResult, from_payload, parts
+from fitbench.studies.contest import Contender, Contest, contest_studies
+from fitbench.studies.engine import run_as_task
+from fitbench.studies.study import Study
+from fitbench.studies.validation import isotherms
+from fitbench.tasks.runner import Runner
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Comparison:
+    """What `fitbench.compare` returns."""
+
+    def __init__(self, record: dict[str, Any], results: dict[str, FitResult]) -> None:
+        self._record = record
+        self.results = results
+        """Each model's fit, by its label; a model that failed everywhere has none."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of comparison.json."""
+        return plain(self._record)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row a model, best first."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            [{key: value for key, value in row.items() if key != "cells"} for row in self._record["ranking"]]
+        )
+
+    def _repr_html_(self) -> str:
+        return str(self.table.to_html(index=False))
+
+
+def run_contest(contest: Contest, runner: Runner) -> Comparison:
+    studies = contest_studies(contest)
+    payloads = runner.map("models", run_as_task, list(studies.values()), range(len(studies)))
+    errors = {label: payload["error"] for label, payload in zip(studies, payloads, strict=True) if "error" in payload}
+    results = {
+        label: from_payload(payload, study.model)
+        for (label, study), payload in zip(studies.items(), payloads, strict=True)
+        if label not in errors
+    }
+    if not results:
+        reasons = [*errors.values(), *(reason for each in contest.contenders for reason in each.failures.values())]
+        raise InputError(f"no model can be used on these data. The first reason: {reasons[0]}")
+    rows = [_row(each, results.get(each.label), errors.get(each.label), contest) for each in contest.contenders]
+    validation = contest.config.validation
+    key = "validation_aad_percent" if validation else "aad_percent"
+    rows.sort(
+        key=lambda row: (row["failed_datasets"], *(np.inf if row[k] is None else row[k] for k in (key, "aad_percent")))
+    )
+    clusters = _add_ranks(rows, key, results, studies, contest)
+    record = {
+        "format": 1,
+        "title": contest.config.title or "Comparison of models",
+        "ranked_by": f"AAD in {validation.method} validation" if validation else "AAD",
+        "interval_clusters": clusters,
+        "warnings": contest.notices + _shared_warnings(results),
+        "datasets": contest.datasets,
+        "ranking": rows,
+    }
+    return Comparison(plain(record), {row["model"]: results[row["model"]] for row in rows if row["model"] in results})
+
+
+def _shared_warnings(results: dict[str, FitResult]) -> list[str]:
+    """Each warning once, with the models that raised it. Those about the details of a fit stay in its report."""
+    raised: dict[str, list[str]] = {}
+    for label, result in results.items():
+        record, _, model = parts(result)
+        causes = ("model", "outliers", *["pooled"] * model.needs.physical)
+        own = {finding["message"] for finding in record["identifiability"] if finding["kind"] == "weak"}
+        own |= {doubt["message"] for doubt in record["diagnosis"] if doubt["cause"] in causes}
+        for warning in (each for each in result.warnings if each not in own):
+            raised.setdefault(warning, []).append(label)
+    return [text if len(labels) == len(results) else f"{listing(labels, 4)}: {text}" for text, labels in raised.items()]
+
+
+def _row(contender: Contender, result: FitResult | None, error: str | None, contest: Contest) -> dict[str, Any]:
+    record = parts(result)[0] if result else {}
+    overall, own = record.get("statistics", {}), {each["name"]: each for each in record.get("datasets", ())}
+    cells = {
+        name: {"aad_percent": own[name]["aad_percent"]}
+        if name in own
+        else {"error": contender.failures.get(name, error)}
+        for name in (dataset["name"] for dataset in contest.datasets)
+    }
+    return {
+        "rank": None,
+        "model": contender.label,
+        "free_coefficients": len(record["covariance"]["names"]) if result else None,
+        **{key: overall.get(key) for key in ("n", "aad_percent", "bias_percent", "max_percent", "aic", "bic")},
+        "held_out_aad_percent": (record.get("held_out_statistics") or {}).get("aad_percent"),
+        "validation_aad_percent": (record.get("validation") or {}).get("statistics", {}).get("aad_percent"),
+        **dict.fromkeys(("behind_best", "behind_best_low", "behind_best_high", "worse_than_best")),
+        "converged": record.get("converged"),
+        "usable": record.get("usable"),
+        "failed_datasets": sum("error" in cell for cell in cells.values()),
+        **dict.fromkeys(("aad_ratio", "aad_ratio_low", "aad_ratio_high")),
+        "unpredictable_folds": sum(
+            not fold["predictable"] for fold in (record.get("validation") or {}).get("folds", ())
+        ),
+        "cells": cells,
+    }
+
+
+def _add_ranks(
+    rows: list[dict[str, Any]], key: str, results: dict[str, FitResult], studies: dict[str, Study], contest: Contest
+) -> str:
+    """Rank the models that ran on the best one's points, each with its paired interval against it."""
+    column = "validation_deviation_percent" if contest.config.validation else "deviation_percent"
+    best = parts(results[rows[0]["model"]])[1]
+    fitted = ~best["held_out"] | best["held_out"].all()
+    clusters, unit = _clusters(best, studies[rows[0]["model"]], contest)
+    rank = 0
+    for row in (row for row in rows if row[key] is not None):
+        own = parts(results[row["model"]])[1]
+        if not all(np.array_equal(own[name], best[name]) for name in ("dataset", "row")):
+            continue
+        row["rank"] = rank = rank + 1
+        kept = fitted & np.isfinite(own[column]) & np.isfinite(best[column])
+        if rank > 1 and kept.any():
+            theirs, least = np.abs(own[column][kept]), np.abs(best[column][kept])
+            found = contrast(theirs, least, clusters[kept])
+            row |= {"aad_ratio": found.ratio, "aad_ratio_low": found.low, "aad_ratio_high": found.high}
+            row |= {"behind_best": theirs.mean() - least.mean(), "worse_than_best": found.is_worse}
+            base = theirs.mean() / found.ratio
+            row |= {"behind_best_low": base * (found.low - 1), "behind_best_high": base * (found.high - 1)}
+    return unit
+
+
+def _clusters(columns: dict[str, Array], study: Study, contest: Contest) -> tuple[Array, str]:
+    """The groups whose errors are taken as independent of each other."""
+    validation = contest.config.validation
+    if validation and validation.method == "leave-one-source-out":
+        return np.concatenate([dataset.source_labels() for dataset in study.datasets]), "sources"
+    T = np.concatenate([dataset.points.T for dataset in study.datasets])
+    if not np.isnan(T).any():
+        groups = isotherms(T, validation.isotherm_width_K if validation else 1.0)
+        if groups.any():
+            return groups, "isotherms"
+    return np.arange(len(columns["row"])), "points"

@@ -1,0 +1,147 @@
+"""The few lines that say whether a fit can be used."""
+
+from typing import Any
+
+from fitbench.core.errors import counted, listing
+from fitbench.results.record import Record, has_free_coefficients
+
+_SYSTEMATIC = 0.5
+# Tuning to one point, or an equation through two or three, is a usual calculation. More is a fit with too few points.
+_MOST_POINTS_BY_DESIGN = 3
+_SPOILT = {
+    "unit": "the data seem to be in a wrong unit",
+    "phase": "the data seem to be of another phase than the model's",
+    "density": "the data's densities cannot be right",
+}
+
+
+def judge(record: Record) -> dict[str, Any]:
+    """`usable` and `summary`; a failure to converge also joins the warnings."""
+    is_fit = has_free_coefficients(record)
+    reasons, warnings = _reasons_against(record), list(record["warnings"])
+    if is_fit and not record["solver"]["optimum_verified"]:
+        warnings.insert(0, f"{reasons[0]}; the best point found is reported")
+    read = f" Read the {counted(len(warnings), 'warning')} first." if warnings else ""
+    if reasons:
+        lines = [f"Do not use these coefficients as they stand: {'; '.join(reasons)}."]
+    elif _is_exact(record):
+        count = record["statistics"]["n"]
+        errors = "" if record["covariance"]["method"] == "stated" else " or gives it errors"
+        lines = [
+            f"This is an exact calculation, of {counted(count, 'coefficient')} from {counted(count, 'point')}. It is "
+            f"as good as they and the model's form are: nothing tests it{errors}.{read}"
+        ]
+    elif is_fit:
+        lines = [f"The fit converged to a verified optimum and can be used within the fitted range.{read}"]
+    else:
+        lines = ["Nothing was fitted: the coefficients are evaluated as given."]
+    lines += _accuracy(record, is_fit) + (_probable_cause(record) if reasons else [])
+    return {"usable": not reasons, "summary": lines + _caveats(record, is_fit), "warnings": warnings}
+
+
+def _has_no_spare_point(record: Record) -> bool:
+    return has_free_coefficients(record) and not (record["covariance"]["degrees_of_freedom"] or 0) > 0
+
+
+def _is_exact(record: Record) -> bool:
+    statistics = record["statistics"]
+    has_no_spare = _has_no_spare_point(record)
+    is_met = statistics["rmse"] == 0 or not (statistics["max_percent"] or 0) > 1e-6
+    return has_no_spare and is_met and statistics["n"] <= _MOST_POINTS_BY_DESIGN
+
+
+def over_tolerance(record: Record) -> list[str]:
+    """The AADs that are. Held-out points count where the fit claims to hold, which is within its range."""
+    if (tolerance := record["tolerance_percent"]) is None:
+        return []
+    if (overall := record["statistics"]["aad_percent"]) > tolerance:
+        return [f"{overall:.3g} %"]
+    key = "aad_percent_within_range"
+    groups = [*record["datasets"], *(each for each in record["fluids"] if not each["held_out"])]
+    figures = {each["name"]: each.get(key, each["aad_percent"]) for each in groups}
+    return [f"{aad:.3g} % for {name}" for name, aad in figures.items() if aad > tolerance]
+
+
+def _reasons_against(record: Record) -> list[str]:
+    reasons = faults_of_the_fit(record)
+    if figures := over_tolerance(record):
+        reasons.append(f"the AAD is {listing(figures, 3)}, over the tolerance of {record['tolerance_percent']:g} %")
+    return reasons + list(dict.fromkeys(_SPOILT[each["cause"]] for each in record["diagnosis"] if each["decisive"]))
+
+
+def faults_of_the_fit(record: Record) -> list[str]:
+    """Those that hold however good the data are, and however close the fit."""
+    reasons = []
+    if record["solver"]["at_evaluation_limit"]:
+        reasons.append("the solver reached its evaluation limit before it converged")
+    elif not record["solver"]["optimum_verified"]:
+        reasons.append("the fit did not converge to an optimum")
+    if _has_no_spare_point(record) and not _is_exact(record):
+        reasons.append("with no more points than coefficients, nothing tests the fit or gives it errors")
+    for kind, words in (("runaway", "the fit is running away in"), ("undetermined", "the data do not fix")):
+        if names := [
+            name for each in record["identifiability"] if each["kind"] == kind for name in each["coefficients"]
+        ]:
+            reasons.append(f"{words} {listing(names)}")
+    return reasons + (["the fitted surface is not physical"] if record["surface"] else [])
+
+
+def _probable_cause(record: Record) -> list[str]:
+    causes = record["diagnosis"]
+    if not causes or not (over_tolerance(record) or any(each["decisive"] for each in causes)):
+        return []
+    more = " The warnings go on from there, in the order to check." if len(causes) > 1 else ""
+    return [f"What is probably wrong: {causes[0]['message'].rstrip('.')}.{more}"]
+
+
+def _accuracy(record: Record, is_fit: bool) -> list[str]:
+    def aad(statistics: dict[str, Any]) -> str:
+        value = statistics["aad_percent"]
+        return f"{value:.3g} %" if value == value else "undefined"
+
+    model = record["model"]
+    of = f" in {model['measured']}" if not model["unit"] and model["measured"] != model["target"].strip("` ") else ""
+    line = f"AAD {aad(record['statistics'])}{of} on {counted(record['statistics']['n'], 'point')}"
+    if is_fit and aad(record["published_statistics"]) != "undefined":
+        line += f" ({aad(record['published_statistics'])} with the published coefficients)"
+    line += f"; {aad(record['held_out_statistics'])} on the held-out points" if record["held_out_statistics"] else ""
+    if validation := record["validation"]:
+        if blind := sum(not fold["predictable"] for fold in validation["folds"]):
+            line += f"; {blind} of {len(validation['folds'])} folds not predictable"
+        else:
+            line += f"; {aad(validation['statistics'])}"
+        line += f" in {validation['method']} validation"
+    return [f"{line}."]
+
+
+def _caveats(record: Record, is_fit: bool) -> list[str]:
+    lines, solver = [], record["solver"]
+    for kind in ("reference", "synthetic"):
+        if count := sum(dataset["n"] for dataset in record["datasets"] if dataset["kind"] == kind):
+            lines.append(f"{counted(count, 'point')} are {kind} stand-ins: computed values, not measurements.")
+    if solver["other_starts"]:
+        outcome = "this fit comes from the best" if solver["from_other_start"] else "none did better"
+        tried = counted(solver["other_starts"], "other start")
+        lines.append(f"The given start led to no good fit, so fitbench tried {tried}; {outcome}.")
+    if is_fit and (record["solver"]["serial_correlation"] or 0) > _SYSTEMATIC:
+        lines.append(
+            "The deviations are systematic, not scatter, so errors and intervals that assume independent points are "
+            "too small. A bootstrap by source or a leave-one-out validation is a fairer guide."
+        )
+    elif is_fit and solver["sources_differ"] and "source_bootstrap" not in record["uncertainty"]:
+        lines.append(
+            "The sources differ by more than their scatter, so errors and intervals that assume independent points "
+            "are too small. A bootstrap by source, or `source_scales`, is a fairer guide."
+        )
+    if starts := record["starts"]:
+        best = starts["optima"][0]["starts"] if starts["optima"] else 0
+        lines.append(
+            f"{best} of {starts['count']} starts reached the best optimum ({len(starts['optima'])} found); "
+            f"{starts['not_converged']} did not converge and {starts['failed']} failed."
+        )
+    unusual = [
+        counted(record[key]["count"], noun)
+        for key, noun in (("outliers", "outlier"), ("influential", "influential point"))
+        if record[key]["count"]
+    ]
+    return lines + ([f"{' and '.join(unusual)} found, and kept in the fit."] if unusual else [])

@@ -1,0 +1,194 @@
+"""Laying a finished fit out as the sections of result.json and the per-point table."""
+
+from typing import Any
+
+import numpy as np
+
+from fitbench.core.arrays import Array
+from fitbench.core.errors import InputError
+from fitbench.data.points import ALIASES, PLAIN_HEADERS, Dataset, per_point
+from fitbench.evaluation.coefficients import CoefficientSet, Entry
+from fitbench.inference import statistics
+from fitbench.inference.covariance import Covariance
+from fitbench.inference.propagation import covariance_record, propagated_variance
+from fitbench.inference.statistics import Deviations
+from fitbench.models.base import Model
+from fitbench.results.ranges import spans
+from fitbench.solver.objective import Objective
+from fitbench.solver.program import compile_program
+from fitbench.studies.problem import Problem
+
+_OWN_COLUMNS = ("dataset", "kind", "held_out", "row", "observed", "calculated", "deviation_percent")
+
+
+def model_record(model: Model, datasets: list[Dataset]) -> dict[str, Any]:
+    inputs = [names[0] for names in model.needs.required]
+    return {
+        "name": model.name,
+        "label": model.label,
+        "source": model.source,
+        "target": model.target_label,
+        "unit": model.target_unit,
+        "measured": model.measured_column,
+        "inputs": None if model.needs.physical else inputs,
+        "converted": [name for name in inputs if name in datasets[0].converted],
+        "units": {name: unit for dataset in reversed(datasets) for name, unit in dataset.units.items()},
+    }
+
+
+def point_columns(problem: Problem, deviations: Deviations, density: Array) -> dict[str, Array]:
+    points, datasets, needs = problem.points, problem.study.datasets, problem.model.needs
+    columns = {
+        key: per_point(datasets, np.array([getattr(dataset, field) for dataset in datasets], dtype=kind))
+        for key, field, kind in (("dataset", "name", object), ("kind", "kind", object), ("held_out", "held_out", bool))
+    }
+    columns["row"] = points.rows
+    if needs.physical:
+        columns |= {PLAIN_HEADERS[name]: points[name] for name in ("T", "P", "rho") if name in points.columns}
+        if needs.target != ("rho",) and not np.array_equal(density, points.rho, equal_nan=True):
+            columns["model_rho_mol_per_L"] = density
+        columns |= points.fractions
+        if points.phase.any():
+            columns["phase"] = np.array(["", "liquid", "gas"], dtype=object)[points.phase]
+    else:
+        # A formula's T may have no unit, so its columns keep the names that the formula gives them.
+        inputs = needs.inputs
+        columns |= {(f"input_{name}" if name in _OWN_COLUMNS else name): points[name] for name in inputs}
+        used = {ALIASES.get(name) for name in inputs}
+        columns |= {
+            PLAIN_HEADERS[name]: points[name] for name in ("T", "P") if name in points.columns and name not in used
+        }
+    columns |= {"observed": problem.observed, "calculated": deviations.calculated}
+    columns["deviation_percent"] = deviations.percent
+    if len(problem.start):
+        columns["start_deviation_percent"] = problem.deviations(problem.at_start).percent
+    return columns
+
+
+def fluid_records(problem: Problem, deviations: Deviations, inputs: dict[str, Array]) -> list[dict[str, Any]]:
+    """The statistics and ranges of each pure fluid or mixture; of its held-out points apart."""
+    records = []
+    for name in filter(None, dict.fromkeys(problem.fluid_names.tolist())):
+        for held_out in (False, True):
+            if (rows := (problem.fluid_names == name) & (problem.is_fitted != held_out)).any():
+                records.append(
+                    {"name": name, **deviations.summary(rows), "held_out": held_out, "ranges": spans(inputs, rows)}
+                )
+    return records
+
+
+def _origin(entry: Entry) -> str:
+    if entry.free or entry.tie:
+        return "fit" if entry.free else "tie"
+    return "config" if entry.given else "default" if entry.published is None else "published"
+
+
+def _tied_error(table: CoefficientSet, name: str, x: Array, covariance: dict[str, Any]) -> float:
+    program = compile_program(lambda free: table.values(free)[name], x, np.array([table.values(x)[name]]))
+    with np.errstate(all="ignore"):
+        return float(np.sqrt(propagated_variance(covariance, program.jacobian(x))[0]))
+
+
+def coefficient_records(
+    problem: Problem, objective: Objective, x: Array, residuals: Array, covariance: Covariance
+) -> dict[str, dict[str, Any]]:
+    table = problem.coefficients
+    values, names = table.values(x), [entry.name for entry in table.free]
+    errors = dict(zip(names, covariance.stderr, strict=True))
+    resolution = dict(zip(names, statistics.printing_resolution(objective, x, residuals, covariance), strict=True))
+    if tied := table.moved_by_fit()[len(names) :]:
+        stored = covariance_record(names, covariance)
+        errors |= {entry.name: _tied_error(table, entry.name, x, stored) for entry in tied}
+    records = {}
+    for name, entry in table.entries.items():
+        if entry.listed:
+            extras = {
+                "start": entry.value if entry.free else None,
+                "resolution": resolution.get(name),
+                "min": entry.lower if np.isfinite(entry.lower) else None,
+                "max": entry.upper if np.isfinite(entry.upper) else None,
+                "expr": entry.tie.text if entry.tie else None,
+                "prior": dict(zip(("mean", "sigma"), entry.prior, strict=True)) if entry.prior and entry.free else None,
+            }
+            records[name] = {
+                "value": float(values[name]),
+                "stderr": errors.get(name),
+                "free": entry.free,
+                "published": entry.published,
+                "origin": _origin(entry),
+                "unit": entry.coefficient.unit,
+                **{key: value for key, value in extras.items() if value is not None},
+            }
+    return records
+
+
+def _published_values(problem: Problem) -> Array:
+    """The model with its published coefficients; NaN unless all that the fit moves have one."""
+    table = problem.coefficients
+    start = table.start_values()
+    published = {
+        name: np.float64(entry.published) for name, entry in table.entries.items() if entry.published is not None
+    }
+    own = {coefficient.name for coefficient in problem.model.coefficients}
+    moved = [
+        entry
+        for entry in table.entries.values()
+        if entry.coefficient.name in own and (entry.free or entry.given or entry.tie)
+    ]
+    if not published or any(entry.published is None for entry in moved):
+        return np.full(len(problem.points), np.nan)
+    if start | published == start:
+        return problem.at_start
+    try:
+        return problem.everywhere.predict(start | published)
+    except InputError:
+        return np.full(len(problem.points), np.nan)
+
+
+def statistics_records(
+    problem: Problem, deviations: Deviations, objective: Objective, residuals: Array
+) -> dict[str, Any]:
+    fitted, is_fit = problem.is_fitted, bool(len(problem.start))
+    overall = deviations.summary(fitted)
+    if is_fit:
+        overall |= statistics.information_criteria(residuals, objective.weights, len(problem.start))
+    published = problem.deviations(_published_values(problem))
+    datasets, end = [], 0
+    for dataset in problem.study.datasets:
+        rows = slice(end, end := end + len(dataset.points))
+        datasets.append(
+            {
+                "name": dataset.name,
+                "kind": dataset.kind,
+                **deviations.summary(rows),
+                "published_aad_percent": published.summary(rows)["aad_percent"],
+                "weight": dataset.weight,
+                "held_out": dataset.held_out,
+                "citation": dataset.citation,
+                "sha256": dataset.checksum,
+            }
+        )
+    return {
+        "statistics": overall,
+        "start_statistics": problem.deviations(problem.at_start).summary(fitted),
+        "published_statistics": published.summary(fitted),
+        "held_out_statistics": None if fitted.all() else deviations.summary(~fitted),
+        "datasets": datasets,
+    }
+
+
+def unusual_point_records(
+    problem: Problem, objective: Objective, residuals: Array, covariance: Covariance, columns: dict[str, Array]
+) -> dict[str, Any]:
+    found = statistics.unusual_points(objective, residuals, covariance) if len(problem.start) else {}
+    positions = np.flatnonzero(problem.is_fitted)
+    records = {}
+    for name in ("outliers", "influential"):
+        count, worst, scores = found.get(name, (0, [], []))
+        listed = [
+            {key: columns[key][positions[i]] for key in ("dataset", "kind", "row", "deviation_percent")}
+            | {"score": score}
+            for i, score in zip(worst, scores, strict=True)
+        ]
+        records[name] = {"count": count, "worst": listed}
+    return records

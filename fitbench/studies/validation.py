@@ -1,0 +1,118 @@
+"""Cross-validation: each fold is fitted from the config's own start, as if the points left out did not exist."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fitbench.config.schema import ValidationOptions
+from fitbench.core.arrays import Array
+from fitbench.core.errors import InputError, listing
+from fitbench.inference.covariance import estimate_covariance
+from fitbench.inference.identifiability import running_away
+from fitbench.inference.propagation import covariance_record, propagated_variance
+from fitbench.search.plan import Plan
+from fitbench.search.starts import search
+from fitbench.studies.problem import Problem
+from fitbench.tasks.runner import Runner
+
+_SEEN_EARLIER = "an earlier stage was fitted to these points"
+
+
+def isotherms(T: Array, width: float) -> Array:
+    """Number each point's isotherm. One ends at a gap wider than `width`, or where it would span five times that."""
+    levels, position = np.unique(T, return_inverse=True)
+    numbers, first, number = np.zeros(len(levels), dtype=int), levels[0], 0
+    for i, (below, level) in enumerate(zip(levels[:-1].tolist(), levels[1:].tolist(), strict=True), 1):
+        if level - below >= width or level - first > 5 * width:
+            first, number = level, number + 1
+        numbers[i] = number
+    return numbers[position]
+
+
+def folds(problem: Problem, options: ValidationOptions) -> tuple[Array, list[str]]:
+    """Each fitted point's fold, and the folds' names."""
+    count, T = len(problem.fitted_points), problem.fitted_points.T
+    if options.method == "k-fold":
+        if options.folds > count:
+            raise InputError(f"{options.folds} folds need at least as many points, and there are {count}")
+        numbers = np.random.default_rng(problem.options.seed).permutation(count) % options.folds
+        return numbers, [f"fold {i + 1}" for i in range(options.folds)]
+    if options.method == "leave-one-source-out":
+        labels, numbers = np.unique(problem.sources(), return_inverse=True)
+        kinds = {dataset.name: f" ({dataset.kind})" for dataset in problem.datasets}
+        names = [f"{label}{kinds.get(label, '')}" for label in labels]
+    elif np.isnan(T).any():
+        raise InputError(f"{options.method} needs a temperature, with its unit, at every point")
+    else:
+        numbers = isotherms(T, options.isotherm_width_K)
+        names = [f"{mean:.1f} K" for mean in np.bincount(numbers, T) / np.bincount(numbers)]
+    if len(names) < 2:
+        raise InputError(f"{options.method} needs at least two groups to leave out, and the data have only {names[0]}")
+    return numbers, names
+
+
+def cross_validate(
+    problem: Problem, method: str, numbers: Array, names: list[str], seen: Array, runner: Runner
+) -> tuple[dict[str, Any], Array]:
+    """The summary, and each point's deviation in the fit that did not see it. `seen` are those that a stage saw."""
+    points, fitted = problem.fitted_points, np.flatnonzero(problem.is_fitted)
+    known = [points[name] for name in (*problem.model.needs.inputs, *problem.model.needs.target)]
+    twins = np.unique(np.nan_to_num(np.column_stack([*known, points.x]), nan=-1), axis=0, return_inverse=True)[1]
+    results = runner.map(method, _predict_fold, (problem.plan, numbers, twins.ravel()), range(len(names)))
+    predicted = np.full(len(problem.points), np.nan)
+    for number, result in enumerate(results):
+        predicted[fitted[numbers == number]] = result["predicted"]
+    deviations = problem.deviations(np.where(seen, np.nan, predicted))
+    free, rows = np.array([entry.name for entry in problem.coefficients.free], dtype=object), []
+    for number, (name, result) in enumerate(zip(names, results, strict=True)):
+        left_out, unfixed = fitted[numbers == number], free[result["unfixed"]].tolist()
+        obstacle = _SEEN_EARLIER if seen[left_out].any() else None
+        obstacle = f"the other points do not fix {listing(unfixed)}" if unfixed else obstacle
+        about = {"name": name, "converged": result["converged"], "predictable": obstacle is None, "unfixed": unfixed}
+        rows.append({**about, "obstacle": obstacle, **deviations.summary(left_out)})
+    rest = fitted[np.array([row["predictable"] for row in rows])[numbers]]
+    record = {
+        "method": method,
+        "statistics": deviations.summary(fitted),
+        "predictable_statistics": deviations.summary(rest) if 0 < len(rest) < len(fitted) else None,
+        "folds": rows,
+        "warnings": _warnings(method, rows, int((~np.isfinite(predicted[rest])).sum())),
+    }
+    return record, deviations.percent
+
+
+def _warnings(method: str, rows: list[dict[str, Any]], undefined: int) -> list[str]:
+    warnings = []
+    for obstacle in dict.fromkeys(row["obstacle"] for row in rows if row["obstacle"]):
+        names = listing([row["name"] for row in rows if row["obstacle"] == obstacle], 4)
+        warnings.append(f"{method}: {names} cannot be predicted, as {obstacle}; so there is no overall figure")
+    if unsure := sum(row["predictable"] and not row["converged"] for row in rows):
+        warnings.append(f"{method}: {unsure} of {len(rows)} refits did not converge; their best points were used")
+    if undefined:
+        warnings.append(f"{method}: the refitted model is undefined at {undefined} of the points left out")
+    return warnings
+
+
+def _predict_fold(shared: tuple[Plan, Array, Array], number: int) -> dict[str, Any]:
+    """A copy of a point that is left out, as from a file listed twice, is left out with it."""
+    plan, numbers, twins = shared
+    left_out, count = np.flatnonzero(numbers == number), len(plan.start)
+    program, kept = plan.objective.program.take(left_out), np.flatnonzero(~np.isin(twins, twins[left_out]))
+    with np.errstate(all="ignore"):
+        if not count:
+            return {"predicted": program.value(plan.start).tolist(), "converged": True, "unfixed": []}
+        found = search(plan.take(kept), Runner()) if len(kept) else None
+        if found is None or found.best.cost == np.inf:
+            return {"predicted": [np.nan] * len(left_out), "converged": False, "unfixed": list(range(count))}
+        x, covariance = found.best.x, estimate_covariance(found.objective, found.best.x)
+        running = running_away(found.objective, found.best, plan.start, covariance)
+        # The root for the factor: only what the fold fixes matters here, not how well.
+        covariance = replace(covariance, no_effect=covariance.no_effect | running, factor=covariance.root)
+        predicted, jacobian = program.value(x), np.nan_to_num(program.jacobian(x))
+        blind = np.isnan(propagated_variance(covariance_record([""] * count, covariance), jacobian))
+    return {
+        "predicted": np.where(blind, np.nan, predicted).tolist(),
+        "converged": found.best.verified and not running.any(),
+        "unfixed": np.flatnonzero(covariance.undetermined & blind.any()).tolist(),
+    }

@@ -1,0 +1,1 @@
+"""Running and resuming independent tasks, here or on a cluster."""

@@ -1,0 +1,204 @@
+"""The one way to run independent tasks: here, on a joblib pool, or on a Dask cluster.
+
+A task is `function(shared, item)`. Its result depends on nothing else, so it is the same wherever it runs.
+"""
+
+import os
+import tempfile
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import AbstractContextManager, closing
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+from fitbench.core.errors import InputError, counted
+from fitbench.tasks.journal import Journal, code_checksum, work_checksum
+from fitbench.tasks.progress import Progress
+
+Task = Callable[[Any, Any], Any]
+Batch = list[tuple[int, Any]]
+
+# Starting the workers takes about a second, so less work than this is quicker without them.
+_SECONDS_WORTH_A_NEW_POOL, _SECONDS_WORTH_A_RUNNING_POOL = 1.5, 0.1
+_SECONDS_A_BATCH = 0.2
+_CLUSTER_BATCHES_A_THREAD = 16
+_CLUSTER_WAIT_SECONDS = 120
+_pool_sizes_started: set[int] = set()
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def single_threaded() -> AbstractContextManager[Any]:
+    """One BLAS thread: no oversubscription, and the same rounding on any number of cores."""
+    return _thread_pools().limit(limits=1)
+
+
+@dataclass
+class Runner:
+    """`jobs` None or -1 means every core. With `folder`, finished tasks are kept there and reused."""
+
+    jobs: int | None = 1
+    scheduler: str | None = None
+    folder: Path | None = None
+    progress: bool = False
+    notices: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
+            raise InputError(f"jobs must be at least 1, or -1 for every core, not {self.jobs}")
+
+    def local(self) -> "Runner":
+        """For work that needs no cluster and whose results are not JSON."""
+        return Runner(self.jobs, progress=self.progress)
+
+    def map(self, label: str, function: Task, shared: Any, items: Sequence[Any]) -> list[Any]:
+        """Results in the order of `items`. With a folder they must be JSON data."""
+        journal = None
+        if self.folder and len(items) > 1:
+            journal = Journal(self.folder / f"{work_checksum(label, shared, items)}.log")
+        done = journal.finished() if journal else {}
+        if done:
+            self.notices.append(f"{label}: resumed with {len(done)} of {counted(len(items), 'task')} already finished")
+        pending = [(index, item) for index, item in enumerate(items) if index not in done]
+        run = self._on_cluster if self.scheduler and pending else self._on_this_machine
+        bar = Progress(label, enabled=self.progress and len(items) > 1)
+        with bar, single_threaded(), closing(run(function, shared, pending)) as batches:
+            bar.show(len(done), len(items))
+            for batch in batches:
+                if journal:
+                    journal.keep(batch)
+                done.update(batch)
+                bar.show(len(done), len(items))
+        return [done[index] for index in range(len(items))]
+
+    def _on_this_machine(self, function: Task, shared: Any, pending: Batch) -> Any:
+        """Start here, and turn to a pool once the timings show that it will pay."""
+        began = time.perf_counter()
+        for count, task in enumerate(pending, 1):
+            yield _run_batch(function, shared, [task])
+            elapsed, left = time.perf_counter() - began, len(pending) - count
+            if left > 1 and self.jobs != 1 and elapsed > _SECONDS_WORTH_A_RUNNING_POOL / 4:
+                workers = _worker_count(self.jobs)
+                worth = _SECONDS_WORTH_A_RUNNING_POOL if workers in _pool_sizes_started else _SECONDS_WORTH_A_NEW_POOL
+                # A first task also pays for imports, so a short one is not trusted alone.
+                trusted = count > 2 or elapsed > _SECONDS_WORTH_A_NEW_POOL
+                if workers > 1 and trusted and elapsed / count * left > worth:
+                    size = min(_SECONDS_A_BATCH * count / elapsed, left / (8 * workers))
+                    yield from _on_pool(function, shared, _batched(pending[count:], size), workers)
+                    return
+
+    def _on_cluster(self, function: Task, shared: Any, pending: Batch) -> Any:
+        import cloudpickle
+
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("--scheduler needs dask.distributed: install fitbench with its `cluster` extra") from None
+        try:
+            with distributed.Client(self.scheduler, timeout=10, set_as_default=False) as client:
+                client.wait_for_workers(1, timeout=_CLUSTER_WAIT_SECONDS)
+                size = min(len(pending) / (_CLUSTER_BATCHES_A_THREAD * sum(client.nthreads().values())), 200)
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    # A task, not scattered data: the scheduler can make it again if its worker dies.
+                    work = client.submit(bytes, cloudpickle.dumps((function, shared)), pure=False)
+                batches = [cloudpickle.dumps(batch) for batch in _batched(pending, size)]
+                futures = client.map(_run_remote_batch, batches, work=work, checksum=code_checksum(), pure=False)
+                for future in distributed.as_completed(futures, loop=client.loop):
+                    yield future.result()
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"the Dask cluster at {self.scheduler} failed: {type(error).__name__}: {error}. Check the address, and "
+                "that workers with this version of fitbench are running; finished tasks are kept."
+            ) from error
+
+
+def _worker_count(jobs: int | None) -> int:
+    if jobs and jobs > 0:
+        return jobs
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
+def _batched(tasks: Batch, size: float) -> list[Batch]:
+    step = max(1, int(size))
+    return [tasks[begin : begin + step] for begin in range(0, len(tasks), step)]
+
+
+def _run_batch(function: Task, shared: Any, batch: Batch) -> Batch:
+    return [(index, function(shared, item)) for index, item in batch]
+
+
+def _on_pool(function: Task, shared: Any, batches: list[Batch], workers: int) -> Iterator[Batch]:
+    import cloudpickle
+    from joblib import Parallel, delayed, parallel_config
+
+    _pool_sizes_started.add(workers)
+    backend = parallel_config("loky", inner_max_num_threads=1, initializer=_leave_with, initargs=(os.getpid(),))
+    with backend, tempfile.TemporaryDirectory(prefix="fitbench-") as folder:
+        # Each worker reads the shared data once, instead of receiving it with every batch.
+        path = Path(folder, "work.pickle")
+        try:
+            path.write_bytes(cloudpickle.dumps((function, shared)))
+        except OSError as error:
+            raise InputError(f"cannot write to {folder}: {error.strerror}. Make room, or use --jobs 1.") from None
+        pool = Parallel(workers, batch_size=1, return_as="generator_unordered", max_nbytes=None)
+        with warnings.catch_warnings():
+            # joblib remarks on the tasks that an interruption cancels.
+            warnings.filterwarnings("ignore", ".*tasks .* (cancelled|not used)")
+            try:
+                yield from pool(delayed(_run_pool_batch)(path, batch) for batch in batches)
+            except BrokenExecutor:
+                raise InputError(
+                    "a worker process died, perhaps for want of memory. Run the same command again, with fewer "
+                    "--jobs if need be; finished tasks are kept."
+                ) from None
+
+
+def _leave_with(parent: int) -> None:
+    """A worker whose parent was killed would otherwise linger for minutes, holding the terminal's pipes open."""
+
+    def watch() -> None:
+        while os.getppid() == started_by:
+            time.sleep(0.5)
+        os._exit(1)
+
+    # On Windows a launcher may stand between the two, and the parent's number never changes.
+    started_by = parent if os.name == "posix" else os.getppid()
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@lru_cache(maxsize=1)
+def _work_in(path: Path) -> tuple[Task, Any]:
+    import cloudpickle
+
+    return cloudpickle.loads(path.read_bytes())
+
+
+def _run_pool_batch(path: Path, batch: Batch) -> Batch:
+    return _run_batch(*_work_in(path), batch)
+
+
+def _run_remote_batch(batch: bytes, work: bytes, checksum: str) -> Batch:
+    import cloudpickle
+
+    if checksum != code_checksum():
+        raise InputError("a Dask worker runs another version of fitbench. Install the same one everywhere.")
+    # Unpacked for each batch, because a worker's threads must not share the programs' caches.
+    function, shared = cloudpickle.loads(work)
+    with single_threaded():
+        return _run_batch(function, shared, cloudpickle.loads(batch))
