@@ -21,6 +21,7 @@ from joblib.externals.loky import get_reusable_executor
 import fitbench
 from benchmarks import baselines
 from fitbench.core.files import shipped, table_rows
+from fitbench.core.libraries import library_versions
 from fitbench.fluids.components import ComponentTable
 from fitbench.inference import bootstrap as resampling
 from fitbench.inference.covariance import estimate_covariance
@@ -28,7 +29,6 @@ from fitbench.models.kinetic.yang_zhu import YangZhu, yang_zhu
 from fitbench.search.starts import search
 from fitbench.studies.problem import Problem
 from fitbench.studies.study import Study, load_study
-from fitbench.tasks.journal import library_versions
 from fitbench.tasks.runner import Runner, single_threaded
 
 METHANE = [

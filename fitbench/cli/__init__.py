@@ -7,20 +7,20 @@ from typing import Annotated
 
 import typer
 
-from fitbench.cli import data, runs, using
+from fitbench.cli import data, first_config, listings, prediction, runs
 from fitbench.core.errors import InputError
 from fitbench.core.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    using.init,
+    first_config.init,
     runs.fit,
-    using.predict,
+    prediction.predict,
     runs.compare,
     runs.reproduce,
-    using.models,
-    using.examples,
-    using.schema,
+    listings.models,
+    listings.examples,
+    listings.schema,
 ):
     app.command()(command)
 app.add_typer(data.app, name="data")

@@ -27,7 +27,7 @@ def list_(
 ) -> None:
     """List the catalogue, with the kind of data that each name gives on this machine."""
     from fitbench.cli.terminal import say, show
-    from fitbench.report.formats import Table, number
+    from fitbench.report.tables.formats import Table, number
 
     entries = [
         each

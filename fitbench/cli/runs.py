@@ -27,7 +27,7 @@ def _finish(out: Path, report: bool) -> None:
 def fit(config: Config, out: Out = None, jobs: Jobs = None, scheduler: Scheduler = None, report: Report = True) -> None:
     """Fit a model to data, and write tables, plots and a report."""
     from fitbench.cli.terminal import say, show, warn
-    from fitbench.report import fit_tables
+    from fitbench.report.tables import fit_tables
 
     out = out or Path("runs", config.stem)
     record = fitbench.fit(config, out, jobs=jobs, scheduler=scheduler, report=report).to_dict()
@@ -47,7 +47,8 @@ def compare(
 ) -> None:
     """Rank several models, or a grid of their options, by how well they fit."""
     from fitbench.cli.terminal import say, show, warn
-    from fitbench.report.comparison_report import lead, ranking_table
+    from fitbench.report.comparison_report import lead
+    from fitbench.report.tables.comparison_tables import ranking_table
 
     out = out or Path("runs", config.stem)
     record = fitbench.compare(config, out, jobs=jobs, scheduler=scheduler, report=report).to_dict()

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from fitbench.report.formats import Table, one_line
+from fitbench.report.tables.formats import Table, one_line
 
 # In a pipe or a log a row stays on one line.
 _UNWRAPPED = 10_000

@@ -66,7 +66,7 @@ class CoefficientSet:
             if kind.name == "kij" and self.model.mixture_eos:
                 published: float | None = literature_kij(self.model.eos, self.model.settings["kij"], *components)
             else:
-                published = self.model.published(kind, components)
+                published = self.model.published(kind, lighter_first(components))
             value = self.model.default(kind, components, self._points) if published is None else published
             self.entries[name] = Entry(name, kind, components, published, value)
         return self.entries[name]

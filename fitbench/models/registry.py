@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fitbench.config.loading import Origin
+from fitbench.config.schema import ComponentSpec
 from fitbench.core.errors import InputError, unknown
 from fitbench.fluids.components import ComponentTable
 from fitbench.models.base import Model
@@ -80,3 +81,11 @@ def _custom(options: dict[str, Any], declared: Collection[str], components: Comp
         if not callable(options[key]):
             raise InputError("`function` takes a Python function, so it works only from Python; a file uses `formula`")
         return FunctionModel(options[key], target, title, declared, components)
+
+
+def component_table(declared: Mapping[str, ComponentSpec], origin: Origin) -> ComponentTable:
+    table = ComponentTable()
+    for name, spec in declared.items():
+        with origin.at("components", name):
+            table.declare(name, spec.model_dump(exclude_none=True))
+    return table

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 
+from fitbench.output.files import Files, under
 from fitbench.papers import ledger_tables
 from fitbench.papers.declaration import Paper
 from fitbench.papers.reproduction import Reproduction
+from fitbench.papers.xiong.correlations import correlation_table
 from fitbench.papers.xiong.plots import xiong_pictures
-from fitbench.report import canvas
-from fitbench.report.canvas import Picture
-from fitbench.report.fit_report import draw_pictures, report_files, table_files, under
-from fitbench.report.output import Files
+from fitbench.report.fit_report import draw_pictures, report_files, table_files
 from fitbench.report.pages import Section, page
+from fitbench.report.plots import canvas
+from fitbench.report.plots.canvas import Picture
 from fitbench.results.fit_result import parts
 from fitbench.results.record import to_json
 from fitbench.tasks.runner import Runner
@@ -64,5 +65,5 @@ def _paper_section(reproduction: Reproduction, paper: Paper, pictures: list[Pict
         else:
             tables.append(every)
     if paper.name == "xiong-2023":
-        folded.append(ledger_tables.correlation_table(reproduction.ledger))
+        folded.append(correlation_table(reproduction.ledger))
     return Section(paper.name, [paper.citation], tables, pictures, folded)

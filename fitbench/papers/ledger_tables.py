@@ -3,7 +3,8 @@
 from typing import Any
 
 from fitbench.papers.claim_rules import VERDICTS
-from fitbench.report.formats import Link, Number, Pair, Table, as_markdown, markdown_text, number, two_digits
+from fitbench.papers.xiong.correlations import correlation_table
+from fitbench.report.tables.formats import Link, Number, Pair, Table, as_markdown, markdown_text, number, two_digits
 from fitbench.results.record import Record
 
 Claims = list[dict[str, Any]]
@@ -97,29 +98,6 @@ def claim_table(title: str, claims: Claims, also_label: str, *, links: bool, cau
 
 def _unsettled(claim: dict[str, Any]) -> str:
     return "The refit did not converge." if claim.get("refit_converged") is False else ""
-
-
-def correlation_table(ledger: Record) -> Table:
-    def listed(values: list[float]) -> str:
-        return ", ".join(f"{value:.5g}" for value in values)
-
-    rows = [
-        [
-            number(row["equation"], "d"),
-            row["quantity"].replace(":", " "),
-            listed(row["published"]),
-            listed(row["refit"]),
-            number(row["published_rmse"], ".3g"),
-            number(row["refit_rmse"], ".3g"),
-        ]
-        for row in ledger["correlations"]
-    ]
-    headers = ["Eq.", "quantity", "published c0, c1, c2", "refitted", "published RMS error", "refitted RMS error"]
-    note = (
-        "Least squares over the n-alkanes of Tables 3 and 4, or of the component table for Eqs. 24-30. These are "
-        "not claims."
-    )
-    return Table("Correlations with molar mass, refitted", headers, rows, note)
 
 
 def ledger_markdown(ledger: Record, *, links: bool) -> str:

@@ -10,6 +10,7 @@ from fitbench.config.loading import Origin
 from fitbench.config.schema import FitConfig, dataset_shorthand
 from fitbench.core.arrays import plain
 from fitbench.core.errors import InputError
+from fitbench.core.libraries import library_versions
 from fitbench.data.points import Dataset
 from fitbench.papers.claim_rules import VERDICTS, judge_claim
 from fitbench.papers.declaration import Paper
@@ -17,7 +18,6 @@ from fitbench.papers.xiong.correlations import refit_correlations
 from fitbench.results.fit_result import FitResult, from_payload, parts
 from fitbench.studies.engine import run_as_task
 from fitbench.studies.study import Study, build_study
-from fitbench.tasks.journal import library_versions
 from fitbench.tasks.runner import Runner
 
 LEDGER_FORMAT = 1

@@ -6,12 +6,14 @@ from functools import partial
 from typing import Any
 
 from fitbench.core.errors import InputError
-from fitbench.report import canvas, data_plots, fit_tables, model_plots, uncertainty_plots
-from fitbench.report.canvas import Picture
-from fitbench.report.formats import frame_as_csv, in_every_format
-from fitbench.report.output import Files, safe_name
+from fitbench.output.files import Files, safe_name
+from fitbench.papers import najafi, yang_zhu
 from fitbench.report.pages import Section, page
-from fitbench.report.view import View
+from fitbench.report.plots import canvas, data_plots, entropy_plots, uncertainty_plots
+from fitbench.report.plots.canvas import Picture
+from fitbench.report.plots.view import View
+from fitbench.report.tables import fit_tables
+from fitbench.report.tables.formats import frame_as_csv, in_every_format
 from fitbench.results.fit_result import FitResult, parts
 from fitbench.results.record import has_free_coefficients, to_json
 from fitbench.tasks.runner import Runner
@@ -22,18 +24,18 @@ Figures = dict[str, tuple[str, Callable[[View], Any]]]
 _MODEL: Figures = {
     "surface-density": (
         "The model over temperature and density (Yang and Zhu's Fig. 3); much of it is extrapolation.",
-        model_plots.surface_over_density,
+        yang_zhu.surface_over_density,
     ),
     "surface-pressure": (
         "The model over temperature and pressure (Fig. 4). The missing corner is solid.",
-        model_plots.surface_over_pressure,
+        yang_zhu.surface_over_pressure,
     ),
     "surface-reduced": (
         "Viscosity over its zero-density value, against temperature and reduced density (Fig. 5).",
-        model_plots.reduced_surface,
+        yang_zhu.reduced_surface,
     ),
-    "crossing": ("The common crossing point of the isotherms (Najafi's Figs. 5 and 9).", model_plots.crossing),
-    "entropy": ("Reduced viscosity against reduced residual entropy.", model_plots.entropy_curve),
+    "crossing": ("The common crossing point of the isotherms (Najafi's Figs. 5 and 9).", najafi.crossing),
+    "entropy": ("Reduced viscosity against reduced residual entropy.", entropy_plots.entropy_curve),
 }
 _UNCERTAINTY: Figures = {
     "correlation": (
@@ -144,7 +146,3 @@ def report_files(result: FitResult, pictures: list[Picture]) -> Files:
         "report.html": page(record["title"], record["summary"], record["warnings"], sections, good=record["usable"]),
         **canvas.picture_files(pictures),
     }
-
-
-def under(folder: str, files: Files) -> Files:
-    return {f"{folder}/{name}": content for name, content in files.items()}

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from fitbench.core.version import __version__
-from fitbench.report import fit_tables
-from fitbench.report.canvas import Picture
-from fitbench.report.formats import Link, Pair, Table
+from fitbench.report.plots.canvas import Picture
+from fitbench.report.tables import fit_tables
+from fitbench.report.tables.formats import Link, Pair, Table
 from fitbench.results.record import Record
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fitbench.checks.estimate import lenient
-from fitbench.checks.screening import is_near_saturation, stable_phase
+from fitbench.checks.phases import is_near_saturation, stable_phase
 from fitbench.config import loading
 from fitbench.config.loading import Origin
 from fitbench.config.schema import DatasetSpec

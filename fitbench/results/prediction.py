@@ -19,12 +19,11 @@ from fitbench.evaluation.surface import model_density
 from fitbench.fluids.components import ComponentTable
 from fitbench.models import states
 from fitbench.models.base import Model
-from fitbench.models.registry import build_model
+from fitbench.models.registry import build_model, component_table
 from fitbench.results import ranges
 from fitbench.results.asked_states import Question, StateReader
 from fitbench.results.bands import confidence_band
 from fitbench.results.record import Record
-from fitbench.studies.study import component_table
 
 if TYPE_CHECKING:
     import pandas as pd

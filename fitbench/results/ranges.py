@@ -13,7 +13,6 @@ from fitbench.fluids.state import PHASE_NAMES
 from fitbench.models import states
 from fitbench.models.base import Model
 from fitbench.models.validity import beyond
-from fitbench.studies.problem import Problem
 
 Ranges = Mapping[str, list[float]]
 # Of what a formula leaves out, a change this small is the same condition: 0.1 MPa is one atmosphere.
@@ -41,20 +40,6 @@ def conditions_of(model: Model, state: Points) -> dict[str, Array]:
 def spans(values: Mapping[str, Array], rows: Array) -> dict[str, list[float]]:
     known = {name: column[rows & np.isfinite(column)] for name, column in values.items()}
     return {name: [column.min(), column.max()] for name, column in known.items() if len(column)}
-
-
-def conditions_record(problem: Problem, density: Array) -> dict[str, Any]:
-    """`phase` is the one that the data name, if all the points are of it; `phases` those that they are in."""
-    state, fitted = problem.state, problem.is_fitted
-    sides = states.phase_at(state, density) if problem.model.needs.physical else state.phase
-    named, seen = (
-        set(each[fitted].tolist()) - {0} for each in (state.phase, np.where(state.phase, state.phase, sides))
-    )
-    return {
-        "phase": PHASE_NAMES[named.pop()] if len(named) == len(seen) == 1 else None,
-        "phases": sorted(PHASE_NAMES[phase] for phase in seen),
-        "ranges": spans(conditions_of(problem.model, state), fitted),
-    }
 
 
 def held_constant(conditions: Mapping[str, Any]) -> list[str]:

@@ -6,12 +6,12 @@ import numpy as np
 
 from fitbench.core.arrays import Array, plain
 from fitbench.core.errors import InputError, listing
+from fitbench.data.isotherms import isotherms
 from fitbench.inference.contrast import contrast
 from fitbench.results.fit_result import FitResult, from_payload, parts
 from fitbench.studies.contest import Contender, Contest, contest_studies
 from fitbench.studies.engine import run_as_task
 from fitbench.studies.study import Study
-from fitbench.studies.validation import isotherms
 from fitbench.tasks.runner import Runner
 
 if TYPE_CHECKING:

@@ -20,8 +20,8 @@ from fitbench.evaluation.evaluator import Evaluator
 from fitbench.fluids.components import ComponentTable
 from fitbench.models import states
 from fitbench.models.base import Model
-from fitbench.models.registry import build_model
-from fitbench.studies.study import Study, component_table, study_notices
+from fitbench.models.registry import build_model, component_table
+from fitbench.studies.study import Study, study_notices
 
 _ENTRY_KEYS = ("label", "free", "coefficients")
 

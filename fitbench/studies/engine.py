@@ -7,6 +7,7 @@ import numpy as np
 
 from fitbench.core.arrays import Array, plain
 from fitbench.core.errors import InputError
+from fitbench.core.libraries import library_versions
 from fitbench.data.points import per_point
 from fitbench.evaluation import surface
 from fitbench.evaluation.evaluator import NOT_POINTWISE
@@ -27,7 +28,6 @@ from fitbench.studies.judgement.diagnosis import diagnose, with_probable_cause
 from fitbench.studies.judgement.verdict import judge, over_tolerance
 from fitbench.studies.problem import Problem
 from fitbench.studies.study import Study, inherited_values, seen_in_files
-from fitbench.tasks.journal import library_versions
 from fitbench.tasks.runner import Runner, single_threaded
 
 
@@ -117,7 +117,7 @@ def _examine(
         "fluids": tabulation.fluid_records(problem, deviations, inputs),
         "tolerance_percent": problem.options.tolerance_percent if problem.is_judged_in_percent else None,
         "ranges": ranges.spans(inputs, problem.is_fitted),
-        "conditions": ranges.conditions_record(problem, density),
+        "conditions": tabulation.conditions_record(problem, density),
         "identifiability": [vars(finding) for finding in findings],
         "surface": surface.check_surface(problem.evaluator, values) if names else [],
         "covariance": covariance_record(names, covariance),

@@ -9,7 +9,7 @@ import numpy as np
 
 from fitbench.config import loading
 from fitbench.config.loading import ConfigLike, Origin
-from fitbench.config.schema import ComponentSpec, FitConfig
+from fitbench.config.schema import FitConfig
 from fitbench.core import limits
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, listing
@@ -17,7 +17,7 @@ from fitbench.data.loading import load_datasets, stand_in_notices
 from fitbench.data.points import Dataset, per_point
 from fitbench.fluids.components import ComponentTable
 from fitbench.models.base import Model
-from fitbench.models.registry import build_model
+from fitbench.models.registry import build_model, component_table
 from fitbench.results.record import has_free_coefficients, read_record
 
 
@@ -51,14 +51,6 @@ class Study:
             datasets.append(entry | origin)
         taken = {"coefficients_from": [{"values": dict(inherited)}]} if inherited else {}
         return {"model": self.model.spec(), **config, **taken, "datasets": datasets}
-
-
-def component_table(declared: Mapping[str, ComponentSpec], origin: Origin) -> ComponentTable:
-    table = ComponentTable()
-    for name, spec in declared.items():
-        with origin.at("components", name):
-            table.declare(name, spec.model_dump(exclude_none=True))
-    return table
 
 
 def load_study(config: ConfigLike) -> Study:

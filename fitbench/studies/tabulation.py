@@ -8,12 +8,14 @@ from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError
 from fitbench.data.points import ALIASES, PLAIN_HEADERS, Dataset, per_point
 from fitbench.evaluation.coefficients import CoefficientSet, Entry
+from fitbench.fluids.state import PHASE_NAMES
 from fitbench.inference import statistics
 from fitbench.inference.covariance import Covariance
 from fitbench.inference.propagation import covariance_record, propagated_variance
 from fitbench.inference.statistics import Deviations
+from fitbench.models import states
 from fitbench.models.base import Model
-from fitbench.results.ranges import spans
+from fitbench.results.ranges import conditions_of, spans
 from fitbench.solver.objective import Objective
 from fitbench.solver.program import compile_program
 from fitbench.studies.problem import Problem
@@ -192,3 +194,17 @@ def unusual_point_records(
         ]
         records[name] = {"count": count, "worst": listed}
     return records
+
+
+def conditions_record(problem: Problem, density: Array) -> dict[str, Any]:
+    """`phase` is the one that the data name, if all the points are of it; `phases` those that they are in."""
+    state, fitted = problem.state, problem.is_fitted
+    sides = states.phase_at(state, density) if problem.model.needs.physical else state.phase
+    named, seen = (
+        set(each[fitted].tolist()) - {0} for each in (state.phase, np.where(state.phase, state.phase, sides))
+    )
+    return {
+        "phase": PHASE_NAMES[named.pop()] if len(named) == len(seen) == 1 else None,
+        "phases": sorted(PHASE_NAMES[phase] for phase in seen),
+        "ranges": spans(conditions_of(problem.model, state), fitted),
+    }

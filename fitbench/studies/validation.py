@@ -1,6 +1,5 @@
 """Cross-validation: each fold is fitted from the config's own start, as if the points left out did not exist."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,26 +7,12 @@ import numpy as np
 from fitbench.config.schema import ValidationOptions
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, listing
-from fitbench.inference.covariance import estimate_covariance
-from fitbench.inference.identifiability import running_away
-from fitbench.inference.propagation import covariance_record, propagated_variance
-from fitbench.search.plan import Plan
-from fitbench.search.starts import search
+from fitbench.data.isotherms import isotherms
+from fitbench.search.folds import predict_fold
 from fitbench.studies.problem import Problem
 from fitbench.tasks.runner import Runner
 
 _SEEN_EARLIER = "an earlier stage was fitted to these points"
-
-
-def isotherms(T: Array, width: float) -> Array:
-    """Number each point's isotherm. One ends at a gap wider than `width`, or where it would span five times that."""
-    levels, position = np.unique(T, return_inverse=True)
-    numbers, first, number = np.zeros(len(levels), dtype=int), levels[0], 0
-    for i, (below, level) in enumerate(zip(levels[:-1].tolist(), levels[1:].tolist(), strict=True), 1):
-        if level - below >= width or level - first > 5 * width:
-            first, number = level, number + 1
-        numbers[i] = number
-    return numbers[position]
 
 
 def folds(problem: Problem, options: ValidationOptions) -> tuple[Array, list[str]]:
@@ -59,7 +44,7 @@ def cross_validate(
     points, fitted = problem.fitted_points, np.flatnonzero(problem.is_fitted)
     known = [points[name] for name in (*problem.model.needs.inputs, *problem.model.needs.target)]
     twins = np.unique(np.nan_to_num(np.column_stack([*known, points.x]), nan=-1), axis=0, return_inverse=True)[1]
-    results = runner.map(method, _predict_fold, (problem.plan, numbers, twins.ravel()), range(len(names)))
+    results = runner.map(method, predict_fold, (problem.plan, numbers, twins.ravel()), range(len(names)))
     predicted = np.full(len(problem.points), np.nan)
     for number, result in enumerate(results):
         predicted[fitted[numbers == number]] = result["predicted"]
@@ -92,27 +77,3 @@ def _warnings(method: str, rows: list[dict[str, Any]], undefined: int) -> list[s
     if undefined:
         warnings.append(f"{method}: the refitted model is undefined at {undefined} of the points left out")
     return warnings
-
-
-def _predict_fold(shared: tuple[Plan, Array, Array], number: int) -> dict[str, Any]:
-    """A copy of a point that is left out, as from a file listed twice, is left out with it."""
-    plan, numbers, twins = shared
-    left_out, count = np.flatnonzero(numbers == number), len(plan.start)
-    program, kept = plan.objective.program.take(left_out), np.flatnonzero(~np.isin(twins, twins[left_out]))
-    with np.errstate(all="ignore"):
-        if not count:
-            return {"predicted": program.value(plan.start).tolist(), "converged": True, "unfixed": []}
-        found = search(plan.take(kept), Runner()) if len(kept) else None
-        if found is None or found.best.cost == np.inf:
-            return {"predicted": [np.nan] * len(left_out), "converged": False, "unfixed": list(range(count))}
-        x, covariance = found.best.x, estimate_covariance(found.objective, found.best.x)
-        running = running_away(found.objective, found.best, plan.start, covariance)
-        # The root for the factor: only what the fold fixes matters here, not how well.
-        covariance = replace(covariance, no_effect=covariance.no_effect | running, factor=covariance.root)
-        predicted, jacobian = program.value(x), np.nan_to_num(program.jacobian(x))
-        blind = np.isnan(propagated_variance(covariance_record([""] * count, covariance), jacobian))
-    return {
-        "predicted": np.where(blind, np.nan, predicted).tolist(),
-        "converged": found.best.verified and not running.any(),
-        "unfixed": np.flatnonzero(covariance.undetermined & blind.any()).tolist(),
-    }

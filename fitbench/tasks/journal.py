@@ -4,26 +4,12 @@ import hashlib
 import json
 import zlib
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 from fitbench.core.errors import InputError
 from fitbench.core.files import PACKAGE
-from fitbench.core.version import __version__
-
-
-@cache
-def library_versions() -> dict[str, str]:
-    import platform
-
-    versions = {"fitbench": __version__, "python": platform.python_version()}
-    for name in ("numpy", "scipy", "lmfit", "pandas", "joblib", "feos", "CoolProp", "pint", "emcee"):
-        try:
-            versions[name] = version(name)
-        except PackageNotFoundError:
-            continue
-    return versions
+from fitbench.core.libraries import library_versions
 
 
 @cache

@@ -8,7 +8,8 @@ import numpy as np
 from fitbench.catalogue import lookup
 from fitbench.checks import oddities
 from fitbench.checks.estimate import best_estimate, lenient
-from fitbench.checks.screening import screen, wrong_phase
+from fitbench.checks.phases import wrong_phase
+from fitbench.checks.screening import screen
 from fitbench.config import loading
 from fitbench.config.loading import Origin
 from fitbench.config.schema import CompareConfig, DatasetSpec, FitConfig, dataset_shorthand
@@ -20,7 +21,7 @@ from fitbench.data.quantities import Quantities
 from fitbench.fluids.components import ComponentTable
 from fitbench.fluids.reference import ReferenceFluid
 from fitbench.models import states
-from fitbench.studies.study import component_table
+from fitbench.models.registry import component_table
 
 
 def check_dataset(dataset: Any, **options: Any) -> dict[str, Any]:

@@ -22,8 +22,8 @@ from fitbench.data.points import Dataset, Needs
 from fitbench.data.quantities import Quantities
 from fitbench.fluids.components import ComponentTable
 from fitbench.models.registry import build_model
-from fitbench.report.formats import one_line
-from fitbench.report.output import write_file
+from fitbench.output.files import write_file
+from fitbench.report.tables.formats import one_line
 from fitbench.studies.engine import run_study
 from fitbench.studies.judgement.verdict import faults_of_the_fit
 from fitbench.studies.study import Study

@@ -11,12 +11,12 @@ from fitbench.config.loading import ConfigLike
 from fitbench.core.errors import InputError, suggestion
 from fitbench.core.files import shipped
 from fitbench.models.registry import model_names
+from fitbench.output.folder import OutputFolder
 from fitbench.papers import reproduction
 from fitbench.papers.declaration import PAPERS, load_paper
 from fitbench.papers.ledger_report import ledger_files
 from fitbench.report.comparison_report import comparison_files
 from fitbench.report.fit_report import draw_pictures, report_files, table_files
-from fitbench.report.output import OutputFolder
 from fitbench.results.asked_states import Question
 from fitbench.results.fit_result import FitResult, parts, predict_with
 from fitbench.results.prediction import Predictor

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import fitbench
-from fitbench.report import canvas
-from tests.helpers import METHANE, X, formula, noise, refusal
+from fitbench.report.plots import canvas
+from tests.helpers import METHANE, X, formula, noise
 
 NASTY = "=1+1 <script>alert(1)</script> $x^_{$ \\input{a} & 5% | [red]\x1b[2J ../up"
 LINE = formula("a*x + b", {"a": 1, "b": 1}, (6 * X + 2) * noise())
@@ -59,33 +59,6 @@ def test_users_text_stays_text(cli):
 def test_a_figure_that_cannot_be_drawn_does_not_cost_the_fit():
     fitbench.fit({"model": "yang-zhu", "free": ["K"], "datasets": ["najafi-dilute-nitric-oxide"]}, "out", jobs=1)
     assert Path("out/plots/surface-density.png").exists() and not Path("out/plots/surface-pressure.png").exists()
-
-
-def test_a_label_cannot_leave_the_output_folder(tmp_path):
-    model = LINE["model"] | {"label": "../../escaped", "coefficients": LINE["coefficients"]}
-    fitbench.compare({"models": [model], "free": "all", "datasets": LINE["datasets"]}, "out", report=False)
-    assert [path.name for path in tmp_path.iterdir()] == ["out"] and Path("out/models/01-escaped/result.json").exists()
-
-
-def test_a_new_run_clears_its_own_stale_files_and_no_others():
-    fitbench.fit(LINE, "out")
-    Path("out/notes.txt").write_text("mine")
-    fitbench.fit(LINE, "out", report=False)
-    assert text("notes.txt") == "mine" and not Path("out/report.html").exists() and not Path("out/plots").exists()
-
-
-def test_a_failed_run_leaves_the_earlier_one_and_no_new_folder():
-    fitbench.fit(LINE, "out", report=False)
-    before, broken = text("result.json"), formula("sqrt(-x - a*a)", {"a": 1}, X)
-    assert refusal(fitbench.fit, broken, "out") and refusal(fitbench.fit, broken, "new")
-    assert text("result.json") == before and not Path("new").exists()
-
-
-def test_an_input_is_never_overwritten():
-    Path("deviations.csv").write_text("x,y\n1,2\n2,4\n3,7\n")
-    assert "is an input" in refusal(fitbench.fit, LINE | {"datasets": ["deviations.csv"]}, ".", report=False)
-    assert Path("deviations.csv").read_text() == "x,y\n1,2\n2,4\n3,7\n"
-    assert "output folder" in refusal(fitbench.fit, LINE, "deviations.csv")
 
 
 def test_plots_of_many_points_stay_small_and_keep_the_worst():

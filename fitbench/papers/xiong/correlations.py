@@ -9,6 +9,8 @@ from fitbench.core.arrays import Array
 from fitbench.fluids import pseudo
 from fitbench.fluids.components import Component, ComponentTable
 from fitbench.models.eos_based.xiong_tables import xiong_coefficient
+from fitbench.report.tables.formats import Table, number
+from fitbench.results.record import Record
 
 
 def _tabulated(quantity: str, component: Component) -> float | None:
@@ -49,3 +51,26 @@ def _refit(quantity: str, equation: str, form: str) -> dict[str, Any]:
         "published_rmse": np.sqrt(np.mean(misfit(published) ** 2)),
         "refit_rmse": np.sqrt(np.mean(misfit(refit) ** 2)),
     }
+
+
+def correlation_table(ledger: Record) -> Table:
+    def listed(values: list[float]) -> str:
+        return ", ".join(f"{value:.5g}" for value in values)
+
+    rows = [
+        [
+            number(row["equation"], "d"),
+            row["quantity"].replace(":", " "),
+            listed(row["published"]),
+            listed(row["refit"]),
+            number(row["published_rmse"], ".3g"),
+            number(row["refit_rmse"], ".3g"),
+        ]
+        for row in ledger["correlations"]
+    ]
+    headers = ["Eq.", "quantity", "published c0, c1, c2", "refitted", "published RMS error", "refitted RMS error"]
+    note = (
+        "Least squares over the n-alkanes of Tables 3 and 4, or of the component table for Eqs. 24-30. These are "
+        "not claims."
+    )
+    return Table("Correlations with molar mass, refitted", headers, rows, note)

@@ -7,10 +7,10 @@ import numpy as np
 
 from fitbench.fluids import pseudo
 from fitbench.fluids.components import ComponentTable
-from fitbench.report import canvas
-from fitbench.report.canvas import Picture
-from fitbench.report.model_plots import ENTROPY_LABELS, scaled_by_entropy
-from fitbench.report.view import View
+from fitbench.report.plots import canvas
+from fitbench.report.plots.canvas import Picture
+from fitbench.report.plots.entropy_plots import ENTROPY_LABELS, scaled_by_entropy
+from fitbench.report.plots.view import View
 from fitbench.results.fit_result import FitResult, parts
 
 _MODELS = {

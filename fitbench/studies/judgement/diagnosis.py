@@ -8,7 +8,9 @@ from typing import get_args
 import numpy as np
 from scipy.special import fdtrc
 
-from fitbench.checks.screening import Cause, Doubt, screen_dataset, wrong_phase
+from fitbench.checks.doubt import Cause, Doubt
+from fitbench.checks.phases import wrong_phase
+from fitbench.checks.screening import screen_dataset
 from fitbench.core.arrays import Array, thinned
 from fitbench.core.errors import InputError, counted, listing
 from fitbench.data.points import ALIASES, Dataset, per_point

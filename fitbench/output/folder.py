@@ -1,0 +1,110 @@
+"""An output folder: one run at a time, and nothing replaced until everything is written."""
+
+import json
+import os
+import shutil
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from filelock import FileLock, Timeout
+
+from fitbench.core.errors import InputError
+from fitbench.output.files import write_plainly
+from fitbench.output.replacement import Replacement
+
+
+class OutputFolder:
+    """Its .fitbench subfolder holds the lock, finished tasks, and the list of the files that each command wrote."""
+
+    def __init__(self, path: str | os.PathLike[str], command: str, inputs: Iterable[str] = ()) -> None:
+        self.path, self._inputs = Path(path), {Path(each).resolve() for each in inputs}
+        self._own = self.path / ".fitbench"
+        self.work, self._staging = self._own / "work", self._own / "staging"
+        self._manifest = f".fitbench/{command}.json"
+        self._replacement = Replacement(self.path, self._staging, self._own / "previous")
+
+    def __enter__(self) -> Self:
+        try:
+            self._created = not self.path.exists()
+            self._own.mkdir(parents=True, exist_ok=True)
+            self._lock = FileLock(self._own / "lock")
+            self._lock.acquire(timeout=0)
+            self._replacement.undo()
+        except Timeout:
+            raise InputError(
+                f"another fitbench run is writing to {self.path}. Wait for it, or choose another --out."
+            ) from None
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"cannot use {self.path} as the output folder: {getattr(error, 'strerror', error)}"
+            ) from None
+        return self
+
+    def __exit__(self, failure: object, *details: object) -> None:
+        if not self._replacement.is_unfinished:
+            shutil.rmtree(self._staging, ignore_errors=True)
+        unused = failure and self._created and not self.work.exists()
+        self._lock.release()
+        if unused:
+            with suppress(OSError):
+                (self._own / "lock").unlink(missing_ok=True)
+                self._own.rmdir()
+                self.path.rmdir()
+
+    def publish(self, files: Mapping[str, str | bytes]) -> None:
+        """Write every file aside, then rename them into place, the first one last."""
+        for name in files:
+            if (self.path / name).resolve() in self._inputs:
+                raise InputError(
+                    f"{self.path / name} is an input of this run and would be overwritten. Choose another --out."
+                )
+            if (self.path / name).is_dir():
+                raise InputError(f"cannot write {self.path / name}: a folder has that name")
+        stale = self._earlier_files() - set(files)
+        try:
+            for name, content in files.items():
+                write_plainly(self._staging / name, content)
+            write_plainly(self._staging / self._manifest, json.dumps(list(files)))
+        except OSError as error:
+            raise InputError(
+                f"cannot write to {self.path}: {error.strerror}. Make room and run the same command again; earlier "
+                "results and finished tasks are kept."
+            ) from None
+        self._replace([*reversed(list(files)), self._manifest])
+        self._remove(stale)
+        shutil.rmtree(self.work, ignore_errors=True)
+
+    def _replace(self, names: list[str]) -> None:
+        try:
+            self._replacement.carry_out(names)
+        except OSError as error:
+            state = "The earlier run is whole"
+            if self._replacement.is_unfinished:
+                state = f"The next run restores the earlier files from {self._replacement.backup}"
+            raise InputError(
+                f"cannot replace {self._replacement.current}: {error.strerror or error}. Close any program that has it "
+                f"open, and run the same command again. {state}, and finished tasks are kept."
+            ) from None
+
+    def _earlier_files(self) -> set[str]:
+        try:
+            return set(map(str, json.loads((self.path / self._manifest).read_bytes())))
+        except (OSError, ValueError, TypeError):
+            return set()
+
+    def _remove(self, names: set[str]) -> None:
+        """What the last run wrote and this one did not would now mislead."""
+        root = self.path.resolve()
+        for path in ((root / name).resolve() for name in names):
+            if path.is_relative_to(root) and path not in self._inputs:
+                try:
+                    path.unlink(missing_ok=True)
+                except OSError as error:
+                    warnings.warn(
+                        f"{path} is from an earlier run, and cannot be removed: {error.strerror}", stacklevel=2
+                    )
+                with suppress(OSError):
+                    os.removedirs(path.parent)

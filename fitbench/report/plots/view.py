@@ -1,0 +1,75 @@
+"""A result as the plots see it: few enough points to draw, and the model to draw through them."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fitbench.core.arrays import Array
+from fitbench.data.points import ALIASES, PLAIN_HEADERS, Points
+from fitbench.evaluation.surface import grid
+from fitbench.fluids.components import Component
+from fitbench.report.plots import canvas
+from fitbench.results.fit_result import FitResult, parts
+from fitbench.results.prediction import Predictor
+
+AXIS_LABELS = {"T": "Temperature / K", "P": "Pressure / MPa", "rho": "Density / (mol/L)"}
+
+
+class View:
+    def __init__(self, result: FitResult) -> None:
+        self.record, columns, self._model = parts(result)
+        kept = canvas.thinned(columns["deviation_percent"], columns["dataset"])
+        self.columns = {name: values[kept] for name, values in columns.items()}
+        total = len(columns["dataset"])
+        self.thinning = f"{len(kept):,} of {total:,} points, with the largest deviations" if len(kept) < total else None
+        model = self.record["model"]
+        self.inputs: list[str] | None = model["inputs"]
+        unit = f" / ({model['unit']})" if model["unit"] else ""
+        self.target = canvas.text(model["target"].capitalize() if unit else model["target"]) + unit
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        return Predictor(self.record, self._model)
+
+    @cached_property
+    def components(self) -> tuple[Component, ...]:
+        names = [name[2:] for name in self.columns if name.startswith("x_")] if self.inputs is None else []
+        return tuple(self.predictor.components[name] for name in names)
+
+    @cached_property
+    def x(self) -> Array:
+        fractions = [self.columns[f"x_{component.name}"] for component in self.components]
+        return np.reshape(fractions, (len(fractions), len(self.columns["row"]))).T
+
+    def axis(self, name: str) -> Array | None:
+        """T, P or rho in our units, or a formula's input; None if the points have none."""
+        if self.inputs is not None and name in self.inputs:
+            return self.columns.get(f"input_{name}", self.columns.get(name))
+        own = [each for each in self.record["model"]["converted"] if self.inputs and ALIASES[each] == name]
+        keys = [*own, *(["model_rho_mol_per_L"] if name == "rho" else []), PLAIN_HEADERS.get(name)]
+        values = next((self.columns[key] for key in keys if key in self.columns), None)
+        return values if values is not None and np.isfinite(values).any() else None
+
+    def label(self, name: str) -> str:
+        if self.inputs is not None and name in self.inputs and name not in self.record["model"]["converted"]:
+            return canvas.text(name)
+        return AXIS_LABELS.get(ALIASES.get(name, ""), canvas.text(name))
+
+    def by_dataset(self) -> Iterator[tuple[Array, dict[str, Any]]]:
+        """Each dataset's rows, and how to draw them. The largest lie at the back."""
+        for index, dataset in enumerate(self.record["datasets"]):
+            label = f"{canvas.text(dataset['name'], 40)} ({dataset['kind']}{', held out' * dataset['held_out']})"
+            style = canvas.marker_style(index, dataset["kind"]) | {"label": label, "zorder": 2 + 1 / dataset["n"]}
+            yield self.columns["dataset"] == dataset["name"], style
+
+    def points(self) -> Points:
+        """The drawn points as a physical model takes them."""
+        given = {name: self.columns[header] for name, header in PLAIN_HEADERS.items() if header in self.columns}
+        return grid(given, self.components, self.x, self.phases)
+
+    @property
+    def phases(self) -> Array:
+        named = self.columns.get("phase", np.full(len(self.x), ""))
+        return (named == "liquid").astype(int) - (named == "gas")

@@ -1,0 +1,191 @@
+"""The tables of one fit."""
+
+from typing import Any
+
+from fitbench.report.tables.formats import Number, Table, number, rounded, two_digits
+from fitbench.results.record import Record, has_free_coefficients
+
+METHOD_NAMES = {
+    "covariance": "covariance",
+    "profile": "profile likelihood",
+    "bootstrap": "bootstrap by point",
+    "source_bootstrap": "bootstrap by source",
+    "mcmc": "MCMC",
+}
+_ERROR_METHODS = {
+    "classical": "Standard errors assume independent points of equal scatter.",
+    "sandwich": "Standard errors are sandwich estimates, valid under unequal weights.",
+    "pooled": "Standard errors allow for unequal weights, with one scatter for each weight that has points enough.",
+    "stated": "Standard errors follow from the stated noise, not from the scatter.",
+    "huber": "Standard errors are Huber's, valid under the robust loss.",
+    "sparsity": "Standard errors are the large-sample ones for least absolute deviations.",
+    "posterior": "Standard errors include the priors.",
+}
+
+
+def _status(entry: dict[str, Any]) -> str:
+    if entry["origin"] == "tie":
+        return f"tied: {entry['expr']}"
+    if not entry["free"]:
+        return "fixed"
+    if entry["value"] in (entry.get("min"), entry.get("max")):
+        return "at bound"
+    return "no error" if entry["stderr"] is None else "free, with prior" if "prior" in entry else "free"
+
+
+def coefficient_table(record: Record) -> Table:
+    rows = [
+        [
+            name,
+            rounded(entry["value"], None if _status(entry) == "at bound" else entry.get("resolution")),
+            two_digits(entry["stderr"]),
+            number(entry["published"], ".8g"),
+            entry["unit"],
+            _status(entry),
+        ]
+        for name, entry in record["coefficients"].items()
+    ]
+    note = ""
+    if has_free_coefficients(record):
+        note = f"{_ERROR_METHODS[record['covariance']['method']]} Values keep the digits needed to reproduce the fit."
+    return Table("Coefficients", ["coefficient", "value", "stderr", "published", "unit", "status"], rows, note)
+
+
+def _figures(statistics: dict[str, Any]) -> list[str]:
+    percents = [number(statistics[key], ".2f") for key in ("aad_percent", "bias_percent", "max_percent")]
+    return [number(statistics["n"], "d"), *percents, number(statistics["r2"], ".4f")]
+
+
+_FIGURE_HEADERS = ["n", "AAD %", "bias %", "max %", "r²"]
+
+
+def statistics_table(record: Record) -> Table:
+    is_fit = has_free_coefficients(record)
+
+    def published(aad: float | None) -> Number:
+        return number(aad if is_fit else None, ".2f")
+
+    def kinds(held_out: bool) -> str:
+        return " + ".join(sorted({each["kind"] for each in record["datasets"] if each["held_out"] == held_out}))
+
+    rows = [
+        [
+            each["name"],
+            each["kind"],
+            *_figures(each),
+            published(each["published_aad_percent"]),
+            "held out" * each["held_out"],
+        ]
+        for each in record["datasets"]
+    ]
+    if len(rows) > 1:
+        overall = [*_figures(record["statistics"]), published(record["published_statistics"]["aad_percent"]), ""]
+        rows.append(["all fitted" if record["held_out_statistics"] else "all", kinds(False) or kinds(True), *overall])
+    if record["held_out_statistics"] and sum(each["held_out"] for each in record["datasets"]) > 1:
+        rows.append(["all held out", kinds(True), *_figures(record["held_out_statistics"]), "", "held out"])
+    headers = ["dataset", "kind", *_FIGURE_HEADERS, "published AAD %", "role"]
+    model = record["model"]
+    is_transformed = not model["unit"] and model.get("measured", model["target"]) != model["target"].strip("` ")
+    note = "A deviation is (model - data)/data" + (f", in {model['measured']}." if is_transformed else ".")
+    return Table("Deviations", headers, rows, note).without_empty_columns()
+
+
+def fluid_table(record: Record) -> Table | None:
+    fluids = record.get("fluids", [])
+    if len({each["name"] for each in fluids}) < 2:
+        return None
+    rows = [[each["name"], *_figures(each), "held out" * each["held_out"]] for each in fluids]
+    return Table("Deviations by fluid", ["fluid", *_FIGURE_HEADERS, "role"], rows).without_empty_columns()
+
+
+def interval_table(record: Record) -> Table | None:
+    uncertainty = record["uncertainty"]
+    methods = [key for key in METHOD_NAMES if uncertainty.get(key, {}).get("intervals")]
+
+    def span(name: str, method: str) -> str:
+        ends = uncertainty[method]["intervals"].get(name, [None, None])
+        if ends == [None, None]:
+            return "unbounded" if method == "profile" and name in uncertainty[method]["intervals"] else ""
+        width = abs((ends[1] or 0) - (ends[0] or 0))
+        resolution = 10 ** float(f"{width:e}".partition("e")[2]) / 100 if width else None
+        return " to ".join("open" if end is None else rounded(end, resolution) for end in ends)
+
+    rows = [[name, *(span(name, method) for method in methods)] for name in record["covariance"]["names"]]
+    title = f"{100 * uncertainty['level']:g} % intervals"
+    return Table(title, ["coefficient", *(METHOD_NAMES[method] for method in methods)], rows) if rows else None
+
+
+def validation_table(record: Record) -> Table | None:
+    if not (validation := record["validation"]):
+        return None
+
+    def note(fold: dict[str, Any]) -> str:
+        if fold.get("obstacle"):
+            return f"not predictable: {fold['obstacle']}"
+        return "" if fold["converged"] else "refit did not converge"
+
+    rows = [[fold["name"], *_figures(fold), note(fold)] for fold in validation["folds"]]
+    if rest := validation.get("predictable_statistics"):
+        rows.append(["the predictable ones", *_figures(rest), ""])
+    rows.append(["all", *_figures(validation["statistics"]), ""])
+    return Table(
+        f"Validation: {validation['method']}", ["left out", *_FIGURE_HEADERS, "note"], rows
+    ).without_empty_columns()
+
+
+def optima_table(record: Record) -> Table | None:
+    if not (record["starts"] and record["starts"]["optima"]):
+        return None
+    names = record["covariance"]["names"]
+    rows = [
+        [
+            number(each["cost"], ".6g"),
+            number(each["starts"], "d"),
+            *(number(each["coefficients"][name]) for name in names),
+        ]
+        for each in record["starts"]["optima"][:20]
+    ]
+    return Table("Distinct optima", ["cost", "starts", *names], rows)
+
+
+def unusual_point_tables(record: Record) -> list[Table]:
+    tables = []
+    for key, title, score in (
+        ("outliers", "Outliers", "studentised residual"),
+        ("influential", "Influential points", "Cook's distance"),
+    ):
+        count, worst = record[key]["count"], record[key]["worst"]
+        rows = [
+            [
+                each["dataset"],
+                each["kind"],
+                number(each["row"], "d"),
+                number(each["deviation_percent"], ".2f"),
+                number(each["score"], ".3g"),
+            ]
+            for each in worst
+        ]
+        note = f"The worst {len(worst)} of {count}. " if count > len(worst) else ""
+        note += 'All were kept; `where: "row != N"` leaves one out.'
+        tables += [Table(title, ["dataset", "kind", "row", "deviation %", score], rows, note)] if rows else []
+    return tables
+
+
+def source_table(record: Record) -> Table:
+    rows = [
+        [each["name"], each["kind"], number(each["weight"]), each["citation"], each["sha256"][:12]]
+        for each in record["datasets"]
+    ]
+    return Table("Data", ["dataset", "kind", "weight", "source", "SHA-256"], rows).without_empty_columns()
+
+
+def stage_table(record: Record) -> Table | None:
+    rows = [
+        [
+            stage["title"],
+            ", ".join(f"{each['name']} ({each['kind']})" for each in stage["datasets"]),
+            *_figures(stage["statistics"]),
+        ]
+        for stage in record["stages"]
+    ]
+    return Table("Earlier fits that gave coefficients", ["fit", "data", *_FIGURE_HEADERS], rows) if rows else None

@@ -1,0 +1,76 @@
+"""Stages and stored results."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import fitbench
+from tests.helpers import ROOT, refusal, warned
+from tests.samples import CONFIG, MIXTURES
+
+
+def test_result_json_is_strict_and_enough_to_run_again():
+    result = fitbench.fit(
+        CONFIG | {"coefficients_from": [{"free": ["L.methane"], "datasets": ["atilhan-2010"]}]}, "out", report=False
+    )
+    stored = json.loads(Path("out/result.json").read_text(encoding="utf-8"), parse_constant=pytest.fail)
+    assert (stored["format"], stored["seed"], len(stored["datasets"][0]["sha256"])) == (1, 0, 64) and "scipy" in stored[
+        "versions"
+    ]
+    assert stored["coefficients"]["L.methane"]["value"] != stored["coefficients"]["L.methane"]["published"]
+    assert fitbench.fit(stored["config"]).values == result.values
+    assert fitbench.load_result("out").deviations.equals(result.deviations)
+
+
+def test_binaries_predict_the_ternary():
+    result = fitbench.fit(ROOT / "configs/khosharay-2016/ternary.yaml")
+    binary = fitbench.fit(ROOT / "configs/khosharay-2016/pentane-octane.yaml")
+    assert result.values["k.n-pentane.n-octane"] == binary.values["k.n-pentane.n-octane"]
+    # The stand-ins carry 1 % of noise, which is an AAD of 0.8 %.
+    assert (
+        result.statistics["aad_percent"] < 1 and result.datasets[0]["held_out"] and warned(result, "fit to stand-ins")
+    )
+
+
+def test_coefficients_of_another_model_are_not_taken():
+    other = fitbench.fit(CONFIG | {"model": "entropy-scaling", "free": ["B"]})
+    assert "no fitted coefficient" in refusal(fitbench.fit, CONFIG | {"coefficients_from": [other]})
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("{", "not valid JSON"),
+        ("[]", "not a fitbench result"),
+        ('{"format": 1}', "missing"),
+        ('{"format": 2}', "newer"),
+    ],
+)
+def test_a_damaged_or_newer_result_is_refused(content, words):
+    Path("result.json").write_text(content)
+    assert words in refusal(fitbench.load_result, "result.json")
+
+
+def test_a_stored_result_keeps_its_ties_components_and_scale_factors_apart():
+    config = CONFIG | {
+        "components": {"propane": {"m": 2.05}},
+        "coefficients": {"alpha": {"expr": "slope*M + 5"}, "slope": 1},
+        "free": ["slope"],
+        "fit": {"source_scales": True},
+    }
+    result = fitbench.fit(config, "out", report=False)
+    again = fitbench.predict("out", ROOT / f"datasets/measured/{MIXTURES[0]}.csv")
+    assert again["predicted_viscosity_uPa_s"].to_numpy() == pytest.approx(result.deviations["calculated"].to_numpy())
+    assert (again["lower"] < again["upper"]).all()
+
+
+def test_a_formula_never_mixes_a_converted_column_with_a_bare_one():
+    Path("a.csv").write_text("T (°C),y\n10,1\n20,2\n30,3.1\n", encoding="utf-8")
+    Path("b.csv").write_text("T,y\n10,1\n20,2\n30,2.9\n")
+    model = {"formula": "a * T", "target": "y"}
+    shared = {"datasets": ["a.csv", "b.csv"], "coefficients": {"a": 1}, "free": ["a"]}
+    reason = "'T' has a unit in a but none in b"
+    assert reason in refusal(fitbench.fit, {"model": model, **shared})
+    (row,) = fitbench.compare({"models": [model], **shared}, jobs=1).to_dict()["ranking"]
+    assert row["n"] == 3 and reason in row["cells"]["b"]["error"]

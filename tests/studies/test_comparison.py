@@ -1,0 +1,80 @@
+"""Ranking models on the same data."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fitbench
+from fitbench.fluids.pc_saft import PcSaft
+from tests.helpers import refusal
+from tests.samples import MIXTURES, ONE_WITH_PRESSURES, PRESSURE_TERM
+
+
+def test_a_comparison_ranks_what_separate_fits_give_and_solves_each_state_once(monkeypatch):
+    solved, original = [], PcSaft.at_pressure
+    monkeypatch.setattr(PcSaft, "at_pressure", lambda self, T, *rest: solved.append(len(T)) or original(self, T, *rest))
+    grid = [{"name": name, "mixing": ["mix1", "mix4"]} for name in ("free-volume", "entropy-scaling")]
+    table = fitbench.compare({"models": grid, "datasets": MIXTURES}, jobs=1).table
+    assert solved == [26, 122]
+    alone = fitbench.fit({"model": {"name": "free-volume", "mixing": "mix1"}, "free": [], "datasets": MIXTURES})
+    assert table.set_index("model")["aad_percent"]["free-volume (pc-saft, mix1)"] == pytest.approx(
+        alone.statistics["aad_percent"]
+    )
+    assert (
+        table["aad_percent"].is_monotonic_increasing
+        and table["rank"].tolist() == [1, 2, 3, 4]
+        and table["aic"].isna().all()
+    )
+
+
+def test_a_comparison_passes_on_its_models_warnings():
+    config = {"models": [{"name": "entropy-scaling", "eos": ["pr", "pc-saft"]}], "datasets": MIXTURES}
+    (warning,) = fitbench.compare(config, jobs=1).to_dict()["warnings"]
+    assert warning.startswith("entropy-scaling (pr, mix2): ") and "da_dT" in warning
+
+
+def test_a_failure_stays_in_its_cell(cli):
+    config = {"models": ["pr-mu", "yang-zhu", {"name": "friction-theory", "free": "all"}], "datasets": MIXTURES}
+    Path("c.yaml").write_text(json.dumps(config))
+    assert cli("compare", "c.yaml", "--out", "out", "--jobs", 1)[0] == 0
+    best, partial, failed = json.loads(Path("out/comparison.json").read_text(encoding="utf-8"))["ranking"]
+    assert (best["rank"], partial["rank"], failed["rank"], best["aic"] < 0) == (1, None, None, True)
+    assert "liquids only" in partial["cells"][MIXTURES[0]]["error"] and partial["cells"][MIXTURES[1]]["aad_percent"] < 5
+    assert "for pure fluids" in Path("out/comparison.csv").read_text(encoding="utf-8")
+    assert Path("out/report.html").read_text(encoding="utf-8").count("data:image/png") == 2
+
+
+def test_validation_can_overturn_the_ranking_and_the_interval_tells_a_real_lead():
+    x = np.linspace(0, 1, 14)
+    data = {"data": {"x": x, "y": 2 + x + 0.05 * np.random.default_rng(3).standard_normal(14)}}
+    polynomials = [
+        {
+            "label": f"degree {n}",
+            "formula": " + ".join(f"c{i}*x**{i}" for i in range(n + 1)),
+            "target": "y",
+            "coefficients": {f"c{i}": 1 for i in range(n + 1)},
+        }
+        for n in (0, 1, 9)
+    ]
+    config = {"models": polynomials, "free": "all", "datasets": [data]}
+    assert fitbench.compare(config, jobs=1).table["model"][0] == "degree 9"
+    validated = fitbench.compare(config | {"validation": {"folds": 7}}, jobs=1).table.set_index("model")
+    assert validated["rank"]["degree 1"] == 1 and validated["worse_than_best"]["degree 0"]
+
+
+def test_a_fault_in_a_comparison_gets_its_line():
+    Path("c.yaml").write_text(f"datasets: [{MIXTURES[0]}]\nmodels:\n  - lbc\n  - name: lbc\n    free: [a9]\n")
+    assert "line 5: unknown coefficient 'a9'" in refusal(fitbench.compare, "c.yaml")
+
+
+def test_compare_does_not_rank_on_a_fold_that_cannot_be_predicted():
+    plain = {"formula": "exp(A + B/T)", "coefficients": {"A": 2, "B": 1000}, "label": "plain"}
+    full = PRESSURE_TERM["model"] | {"coefficients": PRESSURE_TERM["coefficients"], "label": "full"}
+    config = {"models": [full, plain], "free": "all", "datasets": ONE_WITH_PRESSURES}
+    rows = fitbench.compare(config | {"validation": "leave-one-source-out"}, jobs=1).to_dict()["ranking"]
+    assert [(row["model"], row["rank"], row["unpredictable_folds"]) for row in rows] == [
+        ("plain", 1, 0),
+        ("full", None, 1),
+    ]

@@ -1,0 +1,134 @@
+"""The tolerance, and what a bad result names as its cause. The data are CoolProp's, spoilt on purpose."""
+
+import numpy as np
+import pytest
+from CoolProp.CoolProp import PropsSI
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fitbench
+from tests.helpers import X, formula, noise, refusal, warned
+from tests.samples import LINE, line
+
+ANDRADE = {"model": {"formula": "exp(A + B/T + C*P)"}, "coefficients": {"A": 2, "B": 900, "C": 0}}
+FREE_VOLUME = {"model": "free-volume", "free": ["alpha", "B"]}
+
+
+def table(fluid="n-Heptane", T=(290, 310, 330, 350), P=(1, 10, 30, 60)):
+    T, P = (axis.ravel().astype(float) for axis in np.meshgrid(T, P))
+    return {"T_K": T, "P_MPa": P, "viscosity_uPa_s": 1e6 * PropsSI("V", "T", T, "P", 1e6 * P, fluid)}
+
+
+def fit(model, data, fluid="heptane", **rest):
+    return fitbench.fit(model | {"datasets": [{"data": data, "fluid": fluid}]} | rest, jobs=1)
+
+
+def causes(result):
+    return [each["cause"] for each in result.to_dict()["diagnosis"]]
+
+
+@given(st.floats(0.01, 0.3), st.floats(1, 30), st.integers(0, 99))
+def test_usable_is_never_true_past_the_tolerance(size, tolerance, seed):
+    y = 3 * X * np.abs(noise(size, seed=seed))
+    result = fitbench.fit(formula("a*x", {"a": 1}, y, fit={"tolerance_percent": tolerance}), jobs=1)
+    assert result.usable == (100 * np.abs(result.values["a"] * X / y - 1).mean() <= tolerance)
+
+
+def test_one_bad_dataset_or_fluid_is_not_hidden_by_the_others():
+    good, bad = table(P=np.linspace(1, 60, 12)), table("n-Decane", T=[300, 340], P=[5])
+    both = {name: np.append(good[name], bad[name]) for name in good} | {"fluid": ["heptane"] * 48 + ["decane"] * 2}
+    result = fitbench.fit(ANDRADE | {"datasets": [{"data": both}]})
+    assert result.statistics["aad_percent"] < 10 and not result.usable and "for n-decane" in result.summary[0]
+    assert {each["name"]: each["n"] for each in result.to_dict()["fluids"]} == {"n-heptane": 48, "n-decane": 2}
+    result = fitbench.fit(ANDRADE | {"datasets": [{"data": good}, {"data": bad, "name": "other"}]})
+    assert not result.usable and "for other" in result.summary[0]
+
+
+def test_the_tolerance_leaves_alone_a_target_that_passes_through_zero():
+    y = X - 5.5 + 0.3 * np.random.default_rng(0).standard_normal(30)
+    result = fitbench.fit(formula("a*x + b", {"a": 1, "b": 0}, y, fit={"residual": "absolute"}))
+    assert result.statistics["aad_percent"] > 10 and result.usable
+
+
+def test_an_absolute_residual_does_not_excuse_a_viscosity():
+    result = fit({"model": {"formula": "A"}, "coefficients": {"A": 1}}, table(), fit={"residual": "absolute"})
+    assert not result.usable
+
+
+@pytest.mark.parametrize("model", [ANDRADE, FREE_VOLUME], ids=["formula", "physical"])
+@pytest.mark.parametrize(
+    ("column", "spoil", "words"),
+    [
+        ("viscosity_uPa_s", lambda v: v * 1000, "1,000 times too high"),
+        ("viscosity_uPa_s", lambda v: v / 10, "10 times too low"),
+        ("P_MPa", lambda v: v * 10, "bar for MPa"),
+    ],
+)
+def test_a_unit_slip_comes_first(model, column, spoil, words):
+    data = table()
+    result = fit(model, data | {column: spoil(data[column])})
+    assert not result.usable and causes(result)[0] == "unit" and warned(result, words)
+
+
+def test_celsius_taken_as_kelvin():
+    data = table() | {"T_K": table()["T_K"] - 273.15}
+    assert causes(fit(ANDRADE, data))[0] == "unit" and "unit of temperature" in refusal(fit, FREE_VOLUME, data)
+
+
+@pytest.mark.parametrize("model", [ANDRADE, FREE_VOLUME], ids=["formula", "physical"])
+@pytest.mark.parametrize(
+    ("ours", "theirs", "T"),
+    [("heptane", "n-Heptane", (290, 320, 350)), ("decane", "n-Decane", (260, 280, 300)), ("N2", "N2", (300, 400, 500))],
+)
+def test_sound_data_raise_no_doubt(model, ours, theirs, T):
+    result = fit(model, table(theirs, T), ours)
+    assert result.usable and not causes(result)
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [("water", "Water"), ("ethanol", "Ethanol"), ("toluene", "Toluene")])
+def test_a_fluid_that_the_quick_estimate_misses_raises_no_doubt(ours, theirs):
+    assert not causes(fit(ANDRADE, table(theirs), ours))
+
+
+@pytest.mark.parametrize("factor", [0.001, 0.1, 10, 1000])
+@pytest.mark.parametrize("isotherm", range(5))
+def test_one_isotherm_in_another_unit(isotherm, factor):
+    data = table(T=np.linspace(290, 370, 5))
+    data["viscosity_uPa_s"][isotherm::5] *= factor
+    (message, *_) = (each["message"] for each in fit(ANDRADE, data, None).to_dict()["diagnosis"])
+    assert f"rows {isotherm + 1}, {isotherm + 6}, " in message and ("higher" if factor > 1 else "lower") in message
+
+
+def test_a_vapour_taken_as_liquid():
+    T = np.linspace(260, 340, 9)
+    data = {"T_K": T, "P_MPa": 1.01e-6 * PropsSI("P", "T", T, "Q", 1, "Propane")}
+    result = fit(FREE_VOLUME, data | {"viscosity_uPa_s": 1e6 * PropsSI("V", "T", T, "Q", 1, "Propane")}, "propane")
+    assert not result.usable and causes(result)[0] == "phase" and "`phase: gas`" in result.summary[2]
+
+
+@pytest.mark.parametrize("header", ["salt (wt%)", "grade", "shear rate"])
+def test_a_numeric_column_that_separates_the_points_is_named(header):
+    T, level = (axis.ravel() for axis in np.meshgrid(np.linspace(290, 350, 5), [1.0, 2, 3]))
+    data = {"T_K": T, "run": np.arange(15) % 2, header: level, "viscosity_uPa_s": level * np.exp(2 + 1200 / T)}
+    result = fit({"model": {"formula": "exp(A + B/T)"}, "coefficients": {"A": 2, "B": 900}}, data, None)
+    assert causes(result) == ["pooled", "model"] and f"'{header}'" in result.summary[2]
+
+
+def test_the_model_is_blamed_last():
+    result = fitbench.fit(formula("a*x", {"a": 1}, X**2))
+    assert not result.usable and causes(result) == ["model"] and "none did better" in " ".join(result.summary)
+
+
+def test_two_points_tuned_exactly():
+    result = fit(FREE_VOLUME, table(T=[300], P=[1, 50]))
+    assert result.usable and result.summary[0].startswith("This is an exact calculation")
+
+
+def test_a_line_through_two_points_is_an_exact_calculation_without_errors():
+    result = line(y=LINE[:2], x=X[:2])
+    assert result.usable and "exact calculation" in result.summary[0] and result.coefficients["a"]["stderr"] is None
+
+
+def test_a_polynomial_through_every_point_is_no_calculation_by_design():
+    result = fitbench.fit(formula("a + b*x + c*x^2 + d*x^3 + e*x^4", dict.fromkeys("abcde", 1), LINE[::6], X[::6]))
+    assert not result.usable and "nothing tests the fit" in result.summary[0]
