@@ -67,6 +67,12 @@ def best_estimate(points: Points) -> Estimate:
     return quick_estimate(points)
 
 
+def _lowest_liquid_pressure(points: Points) -> Array:
+    """One bar, or else a little over the vapour pressure by Wilson's formula."""
+    log_reduced = 5.373 * (1 + points.mean("omega")) * np.minimum(1 - points.mean("Tc_K") / points.T, 0)
+    return np.maximum(0.13 * points.mean("Pc_bar") * np.exp(log_reduced), 0.1)
+
+
 def with_a_pressure(points: Points) -> tuple[Points, Array]:
     """Data of one fluid with a viscosity at some state, though they give a kinematic one or no pressure; and the slack.
 
@@ -80,11 +86,11 @@ def with_a_pressure(points: Points) -> tuple[Points, Array]:
         is_thick = points["eta"] > 5 * dilute_gas.chung_mixture(points)
         guess = np.where(below & ((trend < 0) | ((trend == 0) & is_thick)), LIQUID, GAS)
         phase = np.where(unknown & (points.phase == 0), guess, points.phase)
-        P = np.where(unknown, np.where(phase == LIQUID, points.mean("Pc_bar") / 10, 1e-4), points.P)
+        P = np.where(unknown, np.where(phase == LIQUID, _lowest_liquid_pressure(points), 1e-4), points.P)
         # A gas's kinematic viscosity says nothing without its pressure.
         nu = np.where(unknown & (phase != LIQUID), np.nan, points["nu"])
         points = lenient(points, phase, P=P, nu=nu)
-        slack = np.select([unknown & below, unknown], [_SLACK_PRESSURE, _SLACK_DENSE], 1.0)
+        slack = np.select([unknown & (below | (trend > 0)), unknown], [_SLACK_PRESSURE, _SLACK_DENSE], 1.0)
     if (kinematic := np.isnan(points["eta"]) & ~np.isnan(points["nu"])).any():
         density = states.density(lenient(points), "tpr") * points.mean("molar_mass")
         points = lenient(points, eta=np.where(kinematic, points["nu"] * density, points["eta"]))

@@ -65,3 +65,23 @@ def wrong_phase(points: Points, rho: Array) -> list[Doubt]:
             )
             doubts.append(Doubt("phase", message, "phase" if rows.mean() > SPOILING_SHARE else None))
     return doubts
+
+
+def sure_phase(points: Points) -> Array:
+    """The named phase, or else the stable one where that is beyond doubt; STABLE where neither is known."""
+    if not points.components or not (known := points.T > 0).any():
+        return points.phase
+    some, sure = lenient(points.take(known)), np.zeros(len(points), dtype=np.int8)
+    with np.errstate(all="ignore"):
+        side = states.phase_at(some, states.density(lenient(some, STABLE), "pr")) if (some.P > 0).any() else STABLE
+        sure[known] = np.where(is_near_saturation(some), STABLE, side)
+    return np.where(points.phase == STABLE, sure, points.phase)
+
+
+def has_both_phases(points: Points) -> bool:
+    """Whether some viscosities are a liquid's, and others those of a gas."""
+    if not points.components:
+        return {LIQUID, GAS} <= set(points.phase.tolist())
+    with np.errstate(all="ignore"):
+        excess = (points["eta"] / dilute_gas.chung_mixture(points))[points.mean("Tc_K") > points.T]
+    return bool((excess < 1.8).any() and (excess > 5).any())

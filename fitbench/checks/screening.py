@@ -36,7 +36,8 @@ def screen(points: Points, *, thorough: bool = False) -> list[Doubt]:
     sample = lenient(points.take(thinned(np.flatnonzero(~np.isnan(points.T)), _MOST_POINTS)))
     with np.errstate(all="ignore"):
         doubts = _frozen(sample) + _densities(sample)
-        possible = ~_impossible(sample) | ~np.isnan(sample.P)
+        # A density in a wrong unit is wrong in every row, and would be blamed on the viscosities.
+        possible = ~np.isnan(sample.P) | (not _impossible(sample).any())
         if {"eta", "nu"} & set(sample.columns):
             for rows in list(fluid_groups(sample).values())[:_MOST_FLUIDS]:
                 doubts += unit_slips(sample.take(rows & possible), thorough) if (rows & possible).any() else []

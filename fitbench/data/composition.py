@@ -77,6 +77,7 @@ def _composition(
             raise InputError(f"{table.label} has composition columns, and `fluid` gives another composition")
         return _constant(named, list(declared.values()), spec.basis, len(table.rows))
     if fractions:
+        _require_one_meaning(table, [header for _, header in fractions.values()], spec, components, named)
         return _from_columns(table, fractions, named)
     if column:
         return _from_names(table, column.index, components, named)
@@ -88,6 +89,21 @@ def _composition(
         with located(table.label):
             named = [components[fluid]]
     return Composition(tuple(named), np.ones((len(table.rows), 1))) if named else None
+
+
+def _require_one_meaning(
+    table: Table, headers: list[FractionHeader], spec: DatasetSpec, components: ComponentTable, named: list[Component]
+) -> None:
+    said = table.says_elsewhere(r"basis|composition|fraction", r"(by )?(mass|weight|wt|vol|volume)\b.{0,12}")
+    if headers[0].basis == "mole" and (said := "`basis` says mass" if spec.basis == "mass" else said):
+        raise InputError(
+            f"{table.label}: the fractions are by mole by their headers, but {said}. Name those by mass like w_CO2."
+        )
+    stated = [components.find(name.strip()) for name in (table.declared("fluid") or "").split("+")]
+    if stated != named and set(stated) == set(named) and any(each.component.isdigit() for each in headers):
+        raise InputError(
+            f"{table.label} numbers its components as '{table.declared('fluid')}', but `fluid` has another order"
+        )
 
 
 def _fraction_columns(

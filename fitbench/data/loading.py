@@ -90,7 +90,7 @@ def _read_file(
     elif path.suffix.lower() == ".xml" or b"<?xml" in content[:20]:
         return read_thermoml(content, label, spec, "rho" if needs.target == ("rho",) else "eta", components)
     else:
-        table = read_delimited(decode(content, label, spec.encoding), label, spec.separator)
+        table = read_delimited(decode(content, label, spec.encoding), label, spec.separator, spec.decimal)
     table.decimal = spec.decimal
     apply_remarks(table)
     return table

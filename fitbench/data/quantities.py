@@ -158,6 +158,8 @@ class Quantities:
         problem = "is formatted as a percentage, but its header gives another unit. Change one of them."
         faults = [(percent, Fault(self.table, column.index, problem))]
         units = self._row_units.get(column.index)
+        if units is None and column.header.quantity == "P":
+            self._require_gauge_if_said(column)
         if units is None or (column.is_percent and set(units) <= {"", *_PERCENT}):
             return self._one_conversion(column), faults
         typed = Column(column.index, self._typed[column.index] or column.header)
@@ -176,6 +178,14 @@ class Quantities:
                 reason = str(error).removeprefix(f"{self._place(column)}: ")
                 faults.append((rows, Fault(self.table, column.index, f"cannot be converted: {reason}")))
         return Conversion(fields[0], fields[1], fields[2] == 1), faults
+
+    def _require_gauge_if_said(self, column: Column) -> None:
+        said = self.table.says_elsewhere(r"\b(p|pressures?)\b", r"gau?ge( pressures?)?|relative")
+        if said and not self._one_conversion(column).offset:
+            raise TwoReadings(
+                f"{self._place(column)} is an absolute pressure by its header, but {said}. Write a gauge unit such as "
+                "barg in the header, or in a column of units."
+            )
 
     def own_units(self, index: int) -> Array:
         """Each row's unit as it is stated, for a column that is not converted to ours."""

@@ -3,11 +3,11 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from fitbench.core import limits
 from fitbench.core.errors import InputError
-from fitbench.readers.numbers import looks_numeric
+from fitbench.readers.numbers import dotted_either_way, looks_numeric
 from fitbench.readers.table import SAMPLE_ROWS, Row, Table, build_table, find_header, is_comment
 
 _SEPARATORS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
@@ -21,7 +21,7 @@ _ADVICE = {
 }
 
 
-def read_delimited(text: str, label: str, separator: str | None = None) -> Table:
+def read_delimited(text: str, label: str, separator: str | None = None, decimal: str | None = None) -> Table:
     # Counting is quick, so a file past the limit is refused before any of it is parsed.
     breaks = text.count("\n")
     numbered = sum(text.count(f"\n{digit}") for digit in range(10)) if breaks > limits.ROWS else 0
@@ -33,7 +33,13 @@ def read_delimited(text: str, label: str, separator: str | None = None) -> Table
     else:
         mark = _SEPARATORS[separator] if separator else _likeliest(lines, label)
     advice = _ADVICE.get(mark, "Give every column a header, and quote any cell that holds the separator.")
-    return build_table(label, _rows(lines, mark, label), ragged_advice=advice, allow_short=mark != " ")
+    table = build_table(label, _rows(lines, mark, label), ragged_advice=advice, allow_short=mark != " ")
+    if mark == ";" and not decimal and (cell := dotted_either_way(chain(*(each[:2000] for each in table.columns)))):
+        table.warnings.append(
+            f"{label}: the point in '{cell}' is taken to mark decimals. If it marks thousands, as it may in a file "
+            "with semicolons, set `decimal: ','`."
+        )
+    return table
 
 
 def _rows(lines: list[str], mark: str, label: str) -> Iterator[Row]:

@@ -43,6 +43,12 @@ def looks_numeric(cell: str) -> bool:
     return bool(match and any(_read(match["digits"], mark) for mark in ".,"))
 
 
+def dotted_either_way(cells: Iterable[str]) -> str | None:
+    """A cell such as 1.000, if no other shows what the point means."""
+    marked = [cell.strip() for cell in cells if ("." in cell or "," in cell) and looks_numeric(cell)]
+    return marked[0] if marked and all(_EITHER_WAY.fullmatch(cell) and "." in cell for cell in marked) else None
+
+
 @dataclass(frozen=True)
 class Notation:
     """What a table's unambiguous numbers show about its separators."""

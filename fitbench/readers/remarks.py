@@ -1,6 +1,7 @@
 """Lines among a table's rows that change what the rows below them mean, as where two files were joined."""
 
 import re
+from itertools import combinations
 
 import numpy as np
 
@@ -97,11 +98,13 @@ def _units_stated(remark: Remark, headers: list[Header | None]) -> list[tuple[in
     phrases = [phrase.strip(" .") for cell in remark.cells for phrase in re.split(r"[,;]|\band\b", cell)]
     found = []
     for phrase in filter(None, [*phrases, remark.text.strip(" .")]):
-        words = re.sub(r"\b(?:units?|is|are|now|values?)\b|[:=]", " ", phrase, flags=re.I).split()
-        tails = [parse_header(" ".join(words[start:])) for start in range(len(words))]
+        spaced = re.sub(r"_(?=units?\b)|(?<=unit)_|(?<=units)_", " ", phrase, flags=re.I)
+        words = re.sub(r"\b(?:units?|is|are|now|values?)\b|[:=]", " ", spaced, flags=re.I).split()
+        spans = (words[start:end] for start, end in combinations(range(len(words) + 1), 2) if end - start <= 5)
+        named = [parse_header(" ".join(span)) for span in spans]
         is_list = len(remark.cells) == len(headers) or re.search(r"\bunits?\b", remark.text, re.I)
         for index, quantity in columns:
-            units = [each.unit for each in tails if each and each.quantity == quantity]
+            units = [each.unit for each in named if each and each.quantity == quantity]
             units += [unbracketed(" ".join(words))] if is_list else []
             found += [(index, unit) for unit in units if unit and is_unit(unit, quantity)]
     return found

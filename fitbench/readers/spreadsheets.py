@@ -73,8 +73,9 @@ def _format_adds(number_format: str | None) -> tuple[str, float]:
     >>> _format_adds("0.0%"), _format_adds('0.00" cP"'), _format_adds("#,##0,"), _format_adds("#,##0.00_);[Red]0")
     (('%', 100.0), ('cP', 1.0), ('', 0.001), ('', 1.0))
     """
-    text, code = "", ""
-    for quoted, escaped, plain in re.findall(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].|(.)', (number_format or "")[:255]):
+    # A currency, as in [$bar], is shown as it is.
+    text, code, number_format = "", "", re.sub(r"\[\$([^\]-]+)[^\]]*\]", r'"\1"', (number_format or "")[:255])
+    for quoted, escaped, plain in re.findall(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].|(.)', number_format):
         if plain == ";":
             break
         text, code = text + quoted + escaped + plain * (plain in "%°"), code + plain

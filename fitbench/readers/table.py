@@ -14,7 +14,7 @@ from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, counted, listing, shortened
 from fitbench.readers.headers import parse_header
 from fitbench.readers.numbers import BLANK_MARKS, Ambiguous, Notation, looks_numeric
-from fitbench.readers.units import is_unit
+from fitbench.readers.units import POWER_OF_TEN, is_unit, normalised
 
 Row = tuple[int, Sequence[str]]
 SAMPLE_ROWS = 300
@@ -44,7 +44,7 @@ class Remark(NamedTuple):
 
     @property
     def text(self) -> str:
-        return " ".join(self.cells)
+        return " ".join(filter(None, self.cells))
 
 
 def declaration(line: str) -> tuple[str, str] | None:
@@ -82,6 +82,16 @@ class Table:
     def declared(self, key: str) -> str | None:
         """The value of a line such as `# fluid: methane` above the header."""
         return next((found[1] for found in map(declaration, self.preamble) if found and found[0] == key), None)
+
+    def says_elsewhere(self, about: str, word: str) -> str | None:
+        """A line above the header, or a column, whose name matches `about` and which holds a match of `word`."""
+        lines = {found[0]: [found[1]] for found in map(declaration, self.preamble) if found}
+        for name, cells in chain(lines.items(), zip(self.headers, self.columns, strict=True)):
+            is_about = not isinstance(cells, np.ndarray) and re.search(about, name.replace("_", " "), re.I)
+            for cell in cells[:2000] if is_about else ():
+                if re.fullmatch(word, cell.strip(), re.I):
+                    return f"'{name}' says '{cell}'"
+        return None
 
     @property
     def stand_in_kind(self) -> str | None:
@@ -240,6 +250,11 @@ def build_table(label: str, all_rows: Iterable[Row], *, ragged_advice: str, allo
         headers = [_with_unit(name, unit) for name, unit in zip(bare, units + [""] * len(bare), strict=False)]
     table = Table(label, headers, [], np.empty(0), bare_headers=bare)
     table.preamble = [" ".join(cell for cell in cells if cell.strip()) for _, cells in sample[:position]]
+    if position and all(POWER_OF_TEN.fullmatch(normalised(c)) for c in sample[position - 1][1] if c.strip()):
+        raise InputError(
+            f"{label}, row {sample[position - 1][0]}: '{shortened(table.preamble[-1])}' above the header may multiply "
+            "a quantity or its unit. Write it in the header, as in 10^3 eta/(Pa s) or eta/(10^-3 Pa s)."
+        )
     _fill(table, chain(body, rows), repeats, ragged_advice, allow_short)
     return table
 
@@ -267,7 +282,10 @@ def _fill(table: Table, rows: Iterable[Row], repeats: list[list[str]], advice: s
                 continue
             is_note = width > 1 and len(filled) == 1 and filled[0].strip()[0].isalpha()
             if is_note or _SUMMARY.fullmatch(filled[0].strip()):
-                table.remarks.append(Remark(len(numbers), number, [filled[0].strip()]))
+                # A note under a column may be its new unit, so it keeps its place.
+                is_placed = is_note and not first.strip()
+                words = [cell.strip() for cell in [*cells, *[""] * width][:width]] if is_placed else []
+                table.remarks.append(Remark(len(numbers), number, words if any(words) else [filled[0].strip()]))
                 notes.append(f"{number} ('{shortened(filled[0], 40)}')")
                 continue
             if not _is_blank(cells[width:]) or (len(cells) < width and not allow_short):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fitbench.checks.phases import sure_phase
 from fitbench.checks.screening import screen
 from fitbench.config import loading
 from fitbench.config.loading import Origin
@@ -139,7 +140,10 @@ class Predictor:
             return ranges.outside_published(model, points, density)
         inputs, conditions = ranges.inputs_of(model, points, density), ranges.conditions_of(model, dataset.state)
         found = ranges.outside_fitted(self.record, inputs, conditions, dataset.fluid_names())
-        return found | (ranges.other_phase(self.record, points, density) if model.needs.physical else {})
+        if model.needs.physical:
+            return found | ranges.other_phase(self.record, states.phase_at(points, density))
+        state = ranges.as_the_fitted_fluid(dataset.state, self.record.get("conditions", {}), self.components)
+        return found | ranges.other_phase(self.record, sure_phase(state))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What a fit has seen, and whether a state is within that: the fluids, their ranges and the phase."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from fitbench.checks.estimate import lenient
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError
 from fitbench.data.points import ALIASES, Points
+from fitbench.fluids.components import ComponentTable
 from fitbench.fluids.state import PHASE_NAMES
 from fitbench.models import states
 from fitbench.models.base import Model
@@ -101,8 +103,19 @@ def outside_fitted(
     return found
 
 
-def other_phase(record: Mapping[str, Any], points: Points, density: Array) -> dict[str, Array]:
-    fitted, sides = record.get("conditions", {}).get("phases"), states.phase_at(points, density)
+def as_the_fitted_fluid(state: Points, conditions: Mapping[str, Any], components: ComponentTable) -> Points:
+    """A formula's states, with the composition, temperature or pressure that they leave to the fit's one value."""
+    constant = {name: conditions["ranges"][name][0] for name in held_constant(conditions)}
+    filled = {name: np.nan_to_num(state[name], nan=constant[name]) for name in ("T", "P") if name in constant}
+    fractions = [name for name in conditions.get("ranges", {}) if name.startswith("x_")]
+    if not state.components and set(fractions) <= set(constant):
+        x = np.tile([constant[name] for name in fractions], (len(state), 1))
+        state = replace(state, components=tuple(components[name[2:]] for name in fractions), x=x)
+    return state.with_columns(**filled)
+
+
+def other_phase(record: Mapping[str, Any], sides: Array) -> dict[str, Array]:
+    fitted = record.get("conditions", {}).get("phases")
     return {
         f"the {name} is outside the fitted range of phases": sides == phase
         for phase, name in PHASE_NAMES.items()

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from fitbench.core.arrays import Array
+from fitbench.checks.estimate import lenient
+from fitbench.checks.phases import sure_phase
+from fitbench.core.arrays import Array, thinned
 from fitbench.core.errors import InputError
 from fitbench.data.points import ALIASES, PLAIN_HEADERS, Dataset, per_point
 from fitbench.evaluation.coefficients import CoefficientSet, Entry
-from fitbench.fluids.state import PHASE_NAMES
+from fitbench.fluids.state import PHASE_NAMES, STABLE
 from fitbench.inference import statistics
 from fitbench.inference.covariance import Covariance
 from fitbench.inference.propagation import covariance_record, propagated_variance
@@ -20,6 +22,7 @@ from fitbench.solver.objective import Objective
 from fitbench.solver.program import compile_program
 from fitbench.studies.problem import Problem
 
+_POINTS_FOR_PHASES = 2_000
 _OWN_COLUMNS = ("dataset", "kind", "held_out", "row", "observed", "calculated", "deviation_percent")
 
 
@@ -203,8 +206,12 @@ def conditions_record(problem: Problem, density: Array) -> dict[str, Any]:
     named, seen = (
         set(each[fitted].tolist()) - {0} for each in (state.phase, np.where(state.phase, state.phase, sides))
     )
+    is_named = len(named) == len(seen) == 1
+    if not problem.model.needs.physical:
+        some = state.take(thinned(np.flatnonzero(fitted), _POINTS_FOR_PHASES))
+        seen |= {*sure_phase(lenient(some, STABLE)).tolist()} - {STABLE}
     return {
-        "phase": PHASE_NAMES[named.pop()] if len(named) == len(seen) == 1 else None,
+        "phase": PHASE_NAMES[named.pop()] if is_named else None,
         "phases": sorted(PHASE_NAMES[phase] for phase in seen),
         "ranges": spans(conditions_of(problem.model, state), fitted),
     }

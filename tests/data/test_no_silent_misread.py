@@ -231,6 +231,9 @@ def test_a_fluid_that_changes_within_a_file(line):
         "# K,bar,cP",
         "# units: K, bar, cP",
         "# pressure unit: bar",
+        "# p_unit: bar",
+        "# pressure in bar from here",
+        ",bar,",
         "From here on the viscosity is in uP",
         "n-Octane",
         "# octane",
@@ -255,6 +258,35 @@ def test_other_lines_that_change():
     assert read(samples, where="sample == 'B'").points.T.tolist() == [310]
     assert "as 'octane' and as 'heptane'" in refusal(read, "# fluid: octane\n" + JOINED.format(""))
     assert "says that its fluid is heptane" in read(JOINED.format(""), fluid="octane").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "words"),
+    [
+        ("# pressure: gauge\nT/K,p/MPa,eta/cP\n300,1,0.4", {}, "'pressure' says 'gauge'"),
+        ("T/K,p/MPa,p_type,eta/cP\n300,1,gauge,0.4", {}, "'p_type' says 'gauge'"),
+        (",,10^4\nT,p,eta\nK,MPa,Pa s\n300,1,4", {}, "'10^4' above the header"),
+        ("T/K,p/MPa,eta/cP,x1\n300,1,0.4,0.3", {"fluid": ["C7", "C10"], "basis": "mass"}, "`basis` says mass"),
+        ("T/K,p/MPa,eta/cP,x1,basis\n300,1,0.4,0.3,mass", {"fluid": ["C7", "C10"]}, "'basis' says 'mass'"),
+        ("# fluid: C7 + C10\nT/K,p/MPa,eta/cP,x1\n300,1,0.4,0.3", {"fluid": ["C10", "C7"]}, "another order"),
+        (workbook([["T/K", "p/MPa", "eta/cP"], [300, 10, 0.4]], {"B": "0 [$bar]"}), {}, "says bar"),
+    ],
+    ids=range(7),
+)
+def test_what_a_file_says_outside_its_header_is_not_overruled(content, options, words):
+    assert words in refusal(read, content, **{"fluid": "C7"} | options)
+
+
+def test_a_gauge_pressure_may_be_said_twice():
+    assert pytest.approx(0.201325) == read("# pressure: gauge\nT/K,p/barg,eta/cP\n300,1,0.4", fluid="C7").points.P
+
+
+def test_a_point_that_may_mark_thousands():
+    content = "T/K;p/kPa;eta/uPa s\n290;1.000;435"
+    assert "If it marks thousands" in read(content, fluid="C7").warnings[0]
+    settled = read(content, fluid="C7", decimal=",")
+    assert settled.points.P.tolist() == [1] and not settled.warnings
+    assert not read(content + ".5", fluid="C7").warnings
 
 
 def evaluated(components, fluid):

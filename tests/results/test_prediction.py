@@ -7,9 +7,8 @@ import fitbench
 from fitbench.models.registry import built_in
 from tests.helpers import ROOT, X, asked, formula, noise, predicted, refusal
 from tests.samples import CONFIG, MIXTURES
-from tests.studies.test_verdict import ANDRADE, FREE_VOLUME, fit, table
+from tests.studies.test_verdict import ANDRADE, FREE_VOLUME, ISOBAR, fit, table
 
-ISOBAR = {"model": {"formula": "exp(A + B/T)"}, "coefficients": {"A": 2, "B": 900}}
 _AT_HOME = {"pr-mu": ("n-octane", 320, 10), "hard-sphere": ("n-octane", 320, 10)}
 
 
@@ -113,3 +112,10 @@ def test_a_state_given_by_density_equals_the_same_state_by_pressure():
     assert predicted("friction-theory", "nC7", T=320, rho=rho) == pytest.approx(
         predicted("friction-theory", "nC7", T=320, P=20)
     )
+
+
+def test_a_formula_does_not_reach_across_the_saturation_line():
+    cold, hot = table(T=(300, 340), P=(0.1, 5)), table(T=(400, 440), P=(2, 5))
+    liquid = fit(ANDRADE, {name: np.append(cold[name], hot[name]) for name in cold})
+    assert outside(liquid, T=[420, 420, 320], P=[0.1, 3, 0.1]) == [True, False, False]
+    assert "the gas is outside" in asked(liquid, T=420, P=0.1)[1]

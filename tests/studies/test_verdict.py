@@ -132,3 +132,60 @@ def test_a_line_through_two_points_is_an_exact_calculation_without_errors():
 def test_a_polynomial_through_every_point_is_no_calculation_by_design():
     result = fitbench.fit(formula("a + b*x + c*x^2 + d*x^3 + e*x^4", dict.fromkeys("abcde", 1), LINE[::6], X[::6]))
     assert not result.usable and "nothing tests the fit" in result.summary[0]
+
+
+ISOBAR = {"model": {"formula": "exp(A + B/T)"}, "coefficients": {"A": 2, "B": 900}}
+
+
+@pytest.mark.parametrize("model", [ANDRADE, FREE_VOLUME])
+@pytest.mark.parametrize("factor", [10, 1000])
+def test_a_row_that_is_too_high_cannot_hide_within_the_tolerance(model, factor):
+    data = table(T=range(290, 360, 10))
+    data["viscosity_uPa_s"][5] *= factor
+    result = fit(model, data)
+    assert result.statistics["aad_percent"] < 10 and not result.usable and warned(result, "times higher", "row 6")
+    robust = fit(model, data, fit={"loss": "cauchy"})
+    assert robust.usable and warned(robust, "times higher", "row 6")
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [("heptane", "n-Heptane"), ("water", "Water"), ("nitrogen", "Nitrogen")])
+def test_slips_in_a_table_without_pressures(ours, theirs):
+    T, _, eta = table(theirs, P=[0.1]).values()
+    assert not causes(fit(ISOBAR, {"T_K": T, "viscosity_uPa_s": eta}, ours))
+    # For a gas, °F as °C is an even offset of a sixth, which may be a laboratory's.
+    fahrenheit = [] if ours == "nitrogen" else [(1.8 * (T - 273.15) + 305.15, eta)]
+    for wrong in ((T, 10 * eta), (T + 273.15, eta), *fahrenheit):
+        result = fit(ISOBAR, dict(zip(("T_K", "viscosity_uPa_s"), wrong, strict=True)), ours)
+        assert not result.usable and causes(result)[0] == "unit"
+
+
+def test_a_liquid_at_a_high_pressure_that_is_not_given_is_no_slip():
+    T, _, eta = table(P=[100]).values()
+    assert fit(ISOBAR, {"T_K": T, "viscosity_uPa_s": eta}).usable
+
+
+def test_moderate_pressures_in_a_wrong_unit():
+    data = table(P=(1, 10, 25, 40))
+    result = fit(ANDRADE, data | {"P_MPa": data["P_MPa"] / 10})
+    assert not result.usable and warned(result, "pressures are ten times as high")
+
+
+@pytest.mark.parametrize("factor", [1e-3, 1 / 16.043])
+def test_densities_in_a_wrong_unit_without_pressures(factor):
+    T, P, eta = table("Methane", P=(1, 5, 10, 20)).values()
+    rho = PropsSI("Dmolar", "T", T, "P", 1e6 * P, "Methane") / 1e3
+    model = {"model": {"formula": "a*T + b*rho + c*rho^2"}, "coefficients": {"a": 0.04, "b": 1, "c": 1}}
+    result = fit(model, {"T_K": T, "rho_mol_per_L": factor * rho, "viscosity_uPa_s": eta}, "methane")
+    assert not result.usable and warned(result, "if the densities are")
+
+
+def test_a_mixture_of_alkanes_in_a_wrong_unit():
+    data = table()
+    result = fit(ANDRADE, data | {"viscosity_uPa_s": 10 * data["viscosity_uPa_s"]}, {"hexane": 0.5, "octane": 0.5})
+    assert not result.usable and causes(result) == ["unit"]
+
+
+def test_two_points_of_two_phases_or_fluids_are_no_exact_calculation():
+    assert causes(phases := fit(ISOBAR, table(T=(300, 400), P=[0.1]))) == ["pooled"] and not phases.usable
+    fluids = fit(ISOBAR, table(T=(290, 350), P=[1]) | {"fluid": ["heptane", "hexane"]}, None)
+    assert not fluids.usable and warned(fluids, "n-heptane, n-hexane", "one curve")

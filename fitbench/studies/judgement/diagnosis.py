@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from fitbench.checks.doubt import Cause, Doubt
-from fitbench.checks.phases import wrong_phase
+from fitbench.checks.phases import has_both_phases, wrong_phase
 from fitbench.checks.screening import screen_dataset
 from fitbench.core.arrays import Array, thinned
 from fitbench.core.errors import InputError, counted, listing
@@ -43,9 +43,16 @@ def diagnose(problem: Problem, found: Found, deviations: Deviations, density: Ar
         doubts = _with_far_density(doubts, problem, density)
     if is_poor or (problem.is_judged_in_percent and np.nanmean(np.abs(percent)) > _WORTH_EXPLAINING):
         doubts += _pooled(problem, percent, is_poor)
+    if is_poor or len(problem.fitted_points) <= len(problem.start):
+        doubts += _on_one_curve(problem, is_poor)
+    if not any(doubt.cause in ("phase", "density") for doubt in doubts):
+        if is_poor:
+            resisting = _resisting_outliers(problem, found, percent)
+            doubts += _slipped_points(problem, resisting) or _stray_points(problem, resisting)
+        elif problem.is_judged_in_percent:
+            # A point that is too high is at most 100 % off, so a few hide within the tolerance.
+            doubts += _slipped_points(problem, percent)
     if is_poor:
-        if not any(doubt.cause in ("phase", "density") for doubt in doubts):
-            doubts += _stray_points(problem, _resisting_outliers(problem, found, percent))
         doubts += [
             Doubt(
                 "estimated",
@@ -107,6 +114,19 @@ def _with_far_density(doubts: list[Doubt], problem: Problem, density: Array) -> 
     return [*doubts, Doubt("density", message)]
 
 
+def _on_one_curve(problem: Problem, is_poor: bool) -> list[Doubt]:
+    """A formula in T and P holds for one phase of one fluid, even where it has coefficients enough to meet all."""
+    needs, fluids = problem.model.needs, set(problem.fluid_names[problem.is_fitted]) - {""}
+    if needs.physical or not {ALIASES.get(name) for name in needs.inputs} <= {"T", "P"}:
+        return []
+    advice = "but the formula puts them on one curve. Fit each by itself, chosen with `where`."
+    if len(fluids) > 1:
+        return [] if is_poor else [Doubt("pooled", f"the points are of {listing(sorted(fluids), 4)}, {advice}", "eta")]
+    if has_both_phases(problem.state.take(problem.is_fitted)):
+        return [Doubt("pooled", f"some points are of a liquid and some of a gas, {advice}", "eta")]
+    return []
+
+
 def _resisting_outliers(problem: Problem, found: Found, percent: Array) -> Array:
     """The deviations from a robust refit. Relative residuals follow the lowest values, however few they are."""
     objective, x = found.objective, found.best.x
@@ -125,22 +145,27 @@ def _resisting_outliers(problem: Problem, found: Found, percent: Array) -> Array
     return np.where(problem.is_fitted, refitted, np.nan)
 
 
-def _stray_points(problem: Problem, percent: Array) -> list[Doubt]:
-    """A minority that is off from the rest by a power of ten, or a few points that account for the whole AAD."""
+def _slipped_points(problem: Problem, percent: Array) -> list[Doubt]:
+    """A minority that is off from the rest by a power of ten. Only a robust loss is not misled by it."""
     with np.errstate(all="ignore"):
         decades = -np.log10(1 + percent / 100)
     if not np.isfinite(decades).any():
         return []
     decades = decades - np.quantile(decades[np.isfinite(decades)], 0.5, method="nearest")
-    stray, known = np.abs(decades) > 0.75, np.isfinite(decades)
+    stray = np.abs(decades) > 0.75
     typical = float(np.median(decades[stray])) if stray.any() else 0.0
     if stray.any() and abs(typical - round(typical)) < 0.15 and (np.abs(decades[stray] - typical) < 0.5).all():
         message = (
             f"about {10 ** abs(round(typical)):,} times {'higher' if typical > 0 else 'lower'} than the other points "
             f"suggest, as from a slip of a unit or a decimal point: {problem.points.describe(stray)}"
         )
-        return [Doubt("unit", message)]
-    size = np.abs(percent)
+        return [Doubt("unit", message, problem.model.measured_quantity if problem.options.loss == "squares" else None)]
+    return []
+
+
+def _stray_points(problem: Problem, percent: Array) -> list[Doubt]:
+    """A few points that account for the whole AAD."""
+    size, known = np.abs(percent), np.isfinite(percent)
     stray = size > 10 * np.nanmedian(size)
     if not 0 < stray.sum() <= 0.2 * known.sum() or np.nanmean(size[~stray]) > problem.options.tolerance_percent:
         return []

@@ -12,6 +12,7 @@ _SPOILT = {
     "unit": "the data seem to be in a wrong unit",
     "phase": "the data seem to be of another phase than the model's",
     "density": "the data's densities cannot be right",
+    "pooled": "the data are not of one fluid in one phase",
 }
 
 
