@@ -42,7 +42,10 @@ def estimate_noise(objective: Objective, residuals: Array, whitened: Array, root
     if np.ptp(weights) == 0:
         method = {"squares": "posterior" if priors else "classical", "aad": "sparsity"}.get(objective.loss, "huber")
         return Noise(pseudo @ pseudo / freedom, method, freedom, half_curvature)
-    if leverage.max(initial=0.0) <= _SAFE_LEVERAGE:
+    group = np.unique(weights, return_inverse=True)[1]
+    # The few points of one weight err alike, so their leverage counts together.
+    together = np.bincount(group, leverage)[np.bincount(group) <= _FREEDOM_FOR_A_SCATTER]
+    if max(leverage.max(initial=0.0), together.max(initial=0.0)) <= _SAFE_LEVERAGE:
         # Valid whether the weights stand for importance or for inverse variances (MacKinnon and White's HC3).
         return Noise((pseudo / (1 - leverage)) ** 2, "sandwich", freedom, half_curvature)
     variance, least_freedom = _by_weight(pseudo, weights, whitened, root)
