@@ -27,6 +27,7 @@ from fitbench.inference import bootstrap as resampling
 from fitbench.inference.covariance import estimate_covariance
 from fitbench.models.kinetic.yang_zhu import YangZhu, yang_zhu
 from fitbench.search.starts import search
+from fitbench.studies.planning import plan_for
 from fitbench.studies.problem import Problem
 from fitbench.studies.study import Study, load_study
 from fitbench.tasks.runner import Runner, single_threaded
@@ -107,7 +108,7 @@ def bootstrap() -> list[Row]:
     alone, _ = timed(lambda: fitbench.fit(config, jobs=1))
     together, result = timed(lambda: fitbench.fit(config))
     # The result leaves failed refits out, so they are run again, untimed, to pair them with the baseline's.
-    objective = Problem(load_study(YANG_ZHU), {}).objective
+    objective = plan_for(Problem(load_study(YANG_ZHU), {})).objective
     shared = (objective, start, points, 0)
     refits = [resampling.refit_sample(shared, number) for number in range(SAMPLES)]
     assert np.allclose(
@@ -132,7 +133,7 @@ def engine_alone(studies: list[Study]) -> None:
     for study in studies:
         for dataset in study.datasets:
             dataset.points.cache.clear()
-        found = search(Problem(study, {}).plan, Runner())
+        found = search(plan_for(Problem(study, {})), Runner())
         estimate_covariance(found.objective, found.best.x)
 
 

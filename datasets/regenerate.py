@@ -19,7 +19,7 @@ from fitbench.evaluation.surface import grid
 from fitbench.fluids.components import Component, ComponentTable
 from fitbench.fluids.reference import UNRELIABLE_VISCOSITY, ReferenceFluid
 from fitbench.fluids.state import LIQUID
-from fitbench.results.prediction import Predictor
+from fitbench.results.stored_model import StoredModel
 
 Columns = dict[str, Array]
 NOISE = 0.01
@@ -136,7 +136,7 @@ def pr_mu(entry: Entry) -> tuple[Columns, str]:
     kept = np.sort(np.lexsort((-compositions[which, 0], -T, P))[len(T) - entry.count :])
     x, T, P = compositions[which[kept]], T[kept], P[kept]
     components = tuple(ComponentTable()[name] for name in entry.fluids)
-    exact = Predictor.published({"name": "pr-mu", "mixing": "rule1"}).values(
+    exact = StoredModel.published({"name": "pr-mu", "mixing": "rule1"}).values(
         grid({"T": T, "P": P}, components, x, LIQUID)
     )
     noise = np.random.default_rng(zlib.crc32(entry.name.encode())).normal(0, NOISE, len(T))

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from fitbench.catalogue.download import fetch
     from fitbench.models.base import Coefficient, Model, Option
     from fitbench.models.mixing import register_mixing_rule
-    from fitbench.results.fit_result import FitResult, load_result
-    from fitbench.studies.comparison import Comparison
     from fitbench.workflows.checking import check_dataset
+    from fitbench.workflows.comparison import Comparison
     from fitbench.workflows.first_config import init
+    from fitbench.workflows.fit_result import FitResult, load_result
     from fitbench.workflows.inspection import describe_dataset, list_datasets, list_models
     from fitbench.workflows.runs import compare, fit, predict, reproduce
 
@@ -45,8 +45,8 @@ __all__ = [
 # Imported on first use, so that `fitbench --help` and worker processes start quickly.
 _HOMES = {
     "catalogue.download": ("fetch",),
-    "studies.comparison": ("Comparison",),
-    "results.fit_result": ("FitResult", "load_result"),
+    "workflows.comparison": ("Comparison",),
+    "workflows.fit_result": ("FitResult", "load_result"),
     "models.base": ("Coefficient", "Model", "Option"),
     "models.mixing": ("register_mixing_rule",),
     "workflows.checking": ("check_dataset",),

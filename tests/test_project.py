@@ -11,16 +11,62 @@ import pytest
 import fitbench
 from tests.helpers import ROOT, asked, predicted
 
-LAYERS = ["core", "fluids", "config"]
+LAYERS = [
+    *("core", "output", "tasks", "solver", "inference", "search"),
+    *("fluids", "config", "readers", "catalogue", "data", "models", "checks", "evaluation"),
+    *("results", "studies", "report", "papers", "workflows", "cli"),
+]
 STORED = ROOT / "tests/stored/format-1"
+
+
+def packages_reached(source):
+    """By any import. One that cannot be followed, being relative or by a computed name, may reach anything."""
+    modules = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            modules += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            modules += ["fitbench" if node.level else f"{node.module}.{alias.name}" for alias in node.names]
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+            modules.append(
+                getattr(node.args[0], "value", None) if isinstance(node.args[0], ast.Constant) else "fitbench"
+            )
+    parts = [[*module.split("."), ""] for module in modules]
+    return {each[1] if each[1] in LAYERS else "workflows" for each in parts if each[0] == "fitbench"}
+
+
+@pytest.mark.parametrize(
+    ("source", "reached"),
+    [
+        ("import fitbench.report.pages", "report"),
+        ("from fitbench import report", "report"),
+        ("def f():\n    importlib.import_module('fitbench.report.pages')", "report"),
+        ("import_module(name)", "workflows"),
+        ("from ..report import pages", "workflows"),
+        ("import fitbench", "workflows"),
+    ],
+)
+def test_the_layer_test_sees_every_kind_of_import(source, reached):
+    assert packages_reached(source) == {reached}
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_no_package_imports_a_later_one(layer):
-    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "fitbench" / layer).glob("*.py")]
-    modules = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    used = {module.split(".")[1] for module in modules if module.startswith("fitbench.")}
-    assert trees and used <= set(LAYERS[: LAYERS.index(layer) + 1])
+    allowed = set(LAYERS[: LAYERS.index(layer) + 1])
+    sources = {path: path.read_text(encoding="utf-8") for path in (ROOT / "fitbench" / layer).rglob("*.py")}
+    # The registry imports by name, but only what it finds in its own folder.
+    upward = {
+        path.name: packages_reached(source.replace("import_module(info.name)", "x")) - allowed
+        for path, source in sources.items()
+    }
+    assert sources and {name: reached for name, reached in upward.items() if reached} == {}
+
+
+def test_every_package_is_a_layer_with_its_own_tests_and_its_line_in_the_docs():
+    assert {path.parent.name for path in (ROOT / "fitbench").glob("*/__init__.py")} == set(LAYERS)
+    assert {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")} == set(LAYERS)
+    layout = (ROOT / "docs/development.md").read_text(encoding="utf-8").partition("## Layout")[2]
+    assert re.findall(r"^\| `(\w+)` \|", layout, re.M) == LAYERS
 
 
 def test_help_imports_nothing_heavy():

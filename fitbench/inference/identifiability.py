@@ -15,7 +15,7 @@ from fitbench.solver.objective import Objective
 _FAR = 20.0
 # Correlated beyond these, two coefficients have errors four, or twenty, times what either would have alone. A physical
 # model's are also used one by one, in tables and mixing rules; a formula's only together.
-_TRADE_OFF_PHYSICAL, _TRADE_OFF_FORMULA = 0.97, 0.999
+_TRADE_OFF_SINGLY, _TRADE_OFF_TOGETHER = 0.97, 0.999
 _LOOSE = 0.5
 
 
@@ -54,7 +54,7 @@ def running_away(objective: Objective, solution: Solution, start: Array, covaria
             and _cost_along(objective, x, int(j), objective.scale[j] / abs(x[j])) > solution.cost * (1 + 1e-6)
         )
     if running.any():
-        partners = (np.abs(covariance.correlation[running]) > _TRADE_OFF_FORMULA).any(axis=0)
+        partners = (np.abs(covariance.correlation[running]) > _TRADE_OFF_TOGETHER).any(axis=0)
         running |= loose & ((np.abs(x) * _FAR < np.abs(start)) | (partners & (np.abs(x) * _FAR < objective.scale)))
     return running
 
@@ -69,7 +69,7 @@ def _cost_along(objective: Objective, x: Array, j: int, factor: float) -> float:
 
 
 def diagnose(
-    names: list[str], objective: Objective, x: Array, covariance: Covariance, running: Array, *, physical: bool
+    names: list[str], objective: Objective, x: Array, covariance: Covariance, running: Array, *, used_singly: bool
 ) -> list[Finding]:
     def named(which: Array) -> list[str]:
         return [str(name) for name in np.array(names)[which]]
@@ -104,7 +104,7 @@ def diagnose(
         side = "lower" if x[j] <= objective.lower[j] else "upper"
         message = f"{names[j]} is at its {side} bound of {x[j]:g}, so it has no error and the others' take it as fixed"
         findings.append(Finding("bound", [names[j]], f"{message}. Widen the bound, or fix it there."))
-    return findings + _weak(names, x, covariance, running, _TRADE_OFF_PHYSICAL if physical else _TRADE_OFF_FORMULA)
+    return findings + _weak(names, x, covariance, running, _TRADE_OFF_SINGLY if used_singly else _TRADE_OFF_TOGETHER)
 
 
 def _combination(members: Array, x: Array, covariance: Covariance) -> str:

@@ -5,14 +5,13 @@ from dataclasses import replace
 from fitbench.output.files import Files, under
 from fitbench.papers import ledger_tables
 from fitbench.papers.declaration import Paper
+from fitbench.papers.extras import EXTRAS, paper_figures
 from fitbench.papers.reproduction import Reproduction
-from fitbench.papers.xiong.correlations import correlation_table
-from fitbench.papers.xiong.plots import xiong_pictures
-from fitbench.report.fit_report import draw_pictures, report_files, table_files
+from fitbench.report.fit_report import report_files, table_files
 from fitbench.report.pages import Section, page
 from fitbench.report.plots import canvas
 from fitbench.report.plots.canvas import Picture
-from fitbench.results.fit_result import parts
+from fitbench.report.plots.figures import draw_pictures
 from fitbench.results.record import to_json
 from fitbench.tasks.runner import Runner
 
@@ -27,7 +26,9 @@ def ledger_files(reproduction: Reproduction, runner: Runner, *, report: bool) ->
         for study, names in paper.figures.items()
         if report
     }
-    drawn = draw_pictures([results[paper][study] for paper, study in wanted], runner, list(wanted.values()))
+    drawn = draw_pictures(
+        [results[paper][study] for paper, study in wanted], runner, paper_figures(), list(wanted.values())
+    )
     pictures = dict(zip(wanted, drawn, strict=True))
     for paper, studies in results.items():
         for study, result in studies.items():
@@ -41,13 +42,13 @@ def ledger_files(reproduction: Reproduction, runner: Runner, *, report: bool) ->
             replace(
                 picture,
                 name=f"{each.name}-{study}-{picture.name}",
-                caption=f"{parts(results[each.name][study])[0]['title']}. {picture.caption}",
+                caption=f"{results[each.name][study].record['title']}. {picture.caption}",
             )
             for study, names in each.figures.items()
             for picture in pictures[each.name, study]
             if picture.name in names
         ]
-        shown += xiong_pictures(results[each.name]) if each.name == "xiong-2023" else []
+        shown += EXTRAS[each.name].pictures(results[each.name])
         files |= canvas.picture_files(shown)
         sections.append(_paper_section(reproduction, each, shown))
     return files | {
@@ -64,6 +65,5 @@ def _paper_section(reproduction: Reproduction, paper: Paper, pictures: list[Pict
             folded.append(replace(every, title=f"{title}: every claim, with its cause and its fit"))
         else:
             tables.append(every)
-    if paper.name == "xiong-2023":
-        folded.append(correlation_table(reproduction.ledger))
+    folded += EXTRAS[paper.name].tables(reproduction.ledger)
     return Section(paper.name, [paper.citation], tables, pictures, folded)

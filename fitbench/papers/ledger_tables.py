@@ -3,7 +3,7 @@
 from typing import Any
 
 from fitbench.papers.claim_rules import VERDICTS
-from fitbench.papers.xiong.correlations import correlation_table
+from fitbench.papers.extras import EXTRAS
 from fitbench.report.tables.formats import Link, Number, Pair, Table, as_markdown, markdown_text, number, two_digits
 from fitbench.results.record import Record
 
@@ -114,6 +114,6 @@ def ledger_markdown(ledger: Record, *, links: bool) -> str:
                 if layout
                 else [every]
             )
-        if paper == "xiong-2023":
-            blocks += [f"### {correlation_table(ledger).title}", as_markdown(correlation_table(ledger))]
+        for table in EXTRAS[paper].tables(ledger):
+            blocks += [f"### {table.title}", as_markdown(table)]
     return "\n\n".join(block.strip() for block in blocks) + "\n"

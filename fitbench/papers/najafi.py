@@ -7,19 +7,18 @@ import numpy as np
 from fitbench.evaluation.surface import grid
 from fitbench.report.plots import canvas
 from fitbench.report.plots.data_plots import isotherm_rows
-from fitbench.report.plots.entropy_plots import _is_pure
-from fitbench.report.plots.view import AXIS_LABELS, View
-from fitbench.results.prediction import Predictor
+from fitbench.report.plots.view import AXIS_LABELS, Figures, View
 from fitbench.results.record import has_free_coefficients
+from fitbench.results.stored_model import StoredModel
 
 
 def crossing(view: View) -> Any:
     T, rho = view.axis("T"), view.axis("rho")
-    if not _is_pure(view, "najafi") or T is None or rho is None or rho.max() < 2 or np.ptp(T) == 0:
+    if not view.is_pure("najafi") or T is None or rho is None or rho.max() < 2 or np.ptp(T) == 0:
         return None
-    predictors = {"as given" if not has_free_coefficients(view.record) else "refitted": view.predictor}
+    predictors = {"as given" if not has_free_coefficients(view.record) else "refitted": view.stored}
     if has_free_coefficients(view.record) and view.record["published_statistics"]["aad_percent"] is not None:
-        predictors = {"published": Predictor.published("najafi")} | predictors
+        predictors = {"published": StoredModel.published("najafi")} | predictors
     critical = 1e3 / view.components[0].vc_cm3_per_mol
     groups = isotherm_rows(T, rho, np.ones(len(T), dtype=bool))[::2]
     levels = [T[rows].mean() for rows in groups] if len(groups) > 1 else list(np.linspace(T.min(), T.max(), 4))
@@ -47,3 +46,8 @@ def crossing(view: View) -> Any:
         drawing, axes, f"{canvas.text(view.components[0].name)}\npoints: {', '.join(sorted(set(view.columns['kind'])))}"
     )
     return drawing
+
+
+FIGURES: Figures = {
+    "crossing": ("The common crossing point of the isotherms (Najafi's Figs. 5 and 9).", crossing),
+}

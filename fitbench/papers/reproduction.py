@@ -14,8 +14,8 @@ from fitbench.core.libraries import library_versions
 from fitbench.data.points import Dataset
 from fitbench.papers.claim_rules import VERDICTS, judge_claim
 from fitbench.papers.declaration import Paper
-from fitbench.papers.xiong.correlations import refit_correlations
-from fitbench.results.fit_result import FitResult, from_payload, parts
+from fitbench.papers.extras import EXTRAS
+from fitbench.results.fit import Fit
 from fitbench.studies.engine import run_as_task
 from fitbench.studies.study import Study, build_study
 from fitbench.tasks.runner import Runner
@@ -28,7 +28,7 @@ class Reproduction:
     papers: list[Paper]
     ledger: dict[str, Any]
     # By paper, then by study.
-    results: dict[str, dict[str, FitResult]]
+    results: dict[str, dict[str, Fit]]
 
 
 @dataclass(frozen=True)
@@ -77,21 +77,18 @@ def _with_available_data(config: dict[str, Any], paper: Paper) -> dict[str, Any]
 
 def reproduce(planned: Plan, runner: Runner) -> Reproduction:
     payloads = runner.map("fits", run_as_task, list(planned.studies.values()), range(len(planned.studies)))
-    results: dict[str, dict[str, FitResult]] = {paper.name: {} for paper in planned.papers}
+    results: dict[str, dict[str, Fit]] = {paper.name: {} for paper in planned.papers}
     for ((paper, name), study), payload in zip(planned.studies.items(), payloads, strict=True):
         if "error" in payload:
             raise InputError(f"{paper}, study {name}: {payload['error']}")
-        results[paper][name] = from_payload(payload, study.model)
+        results[paper][name] = Fit.from_payload(payload, study.model)
     claims = []
     for each in planned.papers:
-        records = {name: parts(result)[0] for name, result in results[each.name].items()}
+        records = {name: result.record for name, result in results[each.name].items()}
         obstacles = {name: reason for (paper, name), reason in planned.obstacles.items() if paper == each.name}
         claims += [judge_claim(claim, each, records, obstacles) for claim in each.claims]
     datasets = {
-        d["name"]: d
-        for by_study in results.values()
-        for result in by_study.values()
-        for d in parts(result)[0]["datasets"]
+        d["name"]: d for by_study in results.values() for result in by_study.values() for d in result.record["datasets"]
     }
     ledger = {
         "format": LEDGER_FORMAT,
@@ -101,7 +98,7 @@ def reproduce(planned: Plan, runner: Runner) -> Reproduction:
         "summary": _summary(claims),
         "notices": _notices(datasets),
         "claims": claims,
-        "correlations": refit_correlations() if "xiong-2023" in results else [],
+        "correlations": [row for paper in results for row in EXTRAS[paper].correlations()],
         "datasets": [{key: each[key] for key in ("name", "kind", "sha256")} for each in datasets.values()],
         "versions": library_versions(),
     }

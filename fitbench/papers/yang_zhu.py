@@ -7,15 +7,14 @@ import numpy as np
 from fitbench.core.arrays import Array
 from fitbench.evaluation.surface import grid
 from fitbench.report.plots import canvas
-from fitbench.report.plots.entropy_plots import _is_pure
-from fitbench.report.plots.view import AXIS_LABELS, View
+from fitbench.report.plots.view import AXIS_LABELS, Figures, View
 
 _MESH = 36
 
 
 def _model_on(view: View, **columns: Array) -> Array:
     flat = {name: values.ravel() for name, values in columns.items()}
-    return view.predictor.values(grid(flat, view.components, view.x[0])).reshape(columns["T"].shape)
+    return view.stored.values(grid(flat, view.components, view.x[0])).reshape(columns["T"].shape)
 
 
 def _surface(T: Array, across: Array, height: Array, across_label: str, label: str) -> Any:
@@ -36,14 +35,14 @@ def _surface(T: Array, across: Array, height: Array, across_label: str, label: s
 
 
 def surface_over_density(view: View) -> Any:
-    if not _is_pure(view, "yang-zhu"):
+    if not view.is_pure("yang-zhu"):
         return None
     T, rho = np.meshgrid(np.geomspace(100, 700, _MESH), np.linspace(0, 40, _MESH))
     return _surface(T, rho, _model_on(view, T=T, rho=rho), AXIS_LABELS["rho"], view.target)
 
 
 def surface_over_pressure(view: View) -> Any:
-    if not _is_pure(view, "yang-zhu"):
+    if not view.is_pure("yang-zhu"):
         return None
     T, power = np.meshgrid(np.geomspace(100, 625, _MESH), np.linspace(-2, 3, _MESH))
     drawing = _surface(T, power, _model_on(view, T=T, P=10**power), AXIS_LABELS["P"], view.target)
@@ -52,9 +51,25 @@ def surface_over_pressure(view: View) -> Any:
 
 
 def reduced_surface(view: View) -> Any:
-    if not _is_pure(view, "yang-zhu"):
+    if not view.is_pure("yang-zhu"):
         return None
     T, reduced = np.meshgrid(np.geomspace(100, 625, _MESH), np.linspace(0, 2, _MESH))
     rho = reduced * abs(view.record["coefficients"]["rho_ref"]["value"])
     ratio = _model_on(view, T=T, rho=rho) / _model_on(view, T=T, rho=0 * rho)
     return _surface(T, reduced, ratio, r"$\rho/\rho_\mathrm{ref}$", r"$\eta/\eta_0$")
+
+
+FIGURES: Figures = {
+    "surface-density": (
+        "The model over temperature and density (Yang and Zhu's Fig. 3); much of it is extrapolation.",
+        surface_over_density,
+    ),
+    "surface-pressure": (
+        "The model over temperature and pressure (Fig. 4). The missing corner is solid.",
+        surface_over_pressure,
+    ),
+    "surface-reduced": (
+        "Viscosity over its zero-density value, against temperature and reduced density (Fig. 5).",
+        reduced_surface,
+    ),
+}

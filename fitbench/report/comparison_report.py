@@ -9,13 +9,13 @@ from fitbench.report.plots import canvas
 from fitbench.report.plots.comparison_plots import heat_map, side_by_side
 from fitbench.report.tables.comparison_tables import cell_table, folder_of, ranking_table
 from fitbench.report.tables.formats import as_latex, as_markdown, frame_as_csv
+from fitbench.results.ranking import Ranking
 from fitbench.results.record import Record, to_json
-from fitbench.studies.comparison import Comparison
 
 
-def comparison_files(comparison: Comparison, *, report: bool) -> Files:
-    record = comparison.to_dict()
-    frame = comparison.table.astype({"rank": "Int64", "free_coefficients": "Int64", "n": "Int64"})
+def comparison_files(comparison: Ranking, *, report: bool) -> Files:
+    record = comparison.record
+    frame = comparison.frame().astype({"rank": "Int64", "free_coefficients": "Int64", "n": "Int64"})
     for dataset in record["datasets"]:
         cells = [row["cells"][dataset["name"]] for row in record["ranking"]]
         frame[f"aad_percent {dataset['name']} ({dataset['kind']})"] = [
@@ -24,7 +24,7 @@ def comparison_files(comparison: Comparison, *, report: bool) -> Files:
     files: Files = {"comparison.json": to_json(record), "comparison.csv": frame_as_csv(frame)}
     files |= {"comparison.md": as_markdown(ranking_table(record)), "comparison.tex": as_latex(ranking_table(record))}
     for position, row in enumerate(record["ranking"]):
-        if result := comparison.results.get(row["model"]):
+        if result := comparison.fits.get(row["model"]):
             files |= under(folder_of(position, row), table_files(result) | (report_files(result, []) if report else {}))
     if not report:
         return files

@@ -23,7 +23,7 @@ from fitbench.fluids.state import PHASE_NAMES, PHASE_WORDS, STABLE
 from fitbench.models import states
 from fitbench.models.base import Model
 from fitbench.results import ranges
-from fitbench.results.record import Record
+from fitbench.results.scope import Scope
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,9 @@ class Question:
 
 
 class StateReader:
-    def __init__(self, record: Record, model: Model, components: ComponentTable) -> None:
-        self.record, self.model, self.components = record, model, components
-        self.conditions = record.get("conditions", {})
-        self.converted = record.get("model", {}).get("converted", ())
-        self.units = record.get("model", {}).get("units", {})
-        seen = {**record["ranges"], **self.conditions.get("ranges", {})}
+    def __init__(self, scope: Scope, model: Model, components: ComponentTable) -> None:
+        self.scope, self.model, self.components = scope, model, components
+        seen = {**scope.ranges, **(scope.conditions or {})}
         self.fractions = {
             component.name: ends
             for name, ends in seen.items()
@@ -58,9 +55,9 @@ class StateReader:
         dataset = self._load(spec)
         if question.state:
             # A plain number is in the unit of the fitted data.
-            dataset = replace(dataset, units={**self.units, **dataset.units})
+            dataset = replace(dataset, units={**self.scope.units, **dataset.units})
         needs = replace(self.model.needs, target=())
-        dataset = in_units_of(dataset, needs, self.converted, self.units, "the fitted data")
+        dataset = in_units_of(dataset, needs, self.scope.converted, self.scope.units, "the fitted data")
         if not self.model.needs.physical:
             self._refuse_what_a_formula_ignores(dataset, spec, question)
             return dataset
@@ -97,11 +94,11 @@ class StateReader:
     def _header(self, name: str, unit: str | None) -> str:
         inputs, quantity = self.model.needs.inputs, ALIASES.get(name, name)
         is_input = quantity in [ALIASES.get(each, each) for each in inputs]
-        if not (is_input or name.startswith("x_") or quantity in ranges.held_constant(self.conditions)):
+        if not (is_input or name.startswith("x_") or quantity in ranges.held_constant(self.scope)):
             raise unknown("input", name, inputs)
         # A formula's column that had no unit is taken as it is, whatever it is called.
-        is_raw = not self.model.needs.physical and name in inputs and name not in self.converted
-        if unit and is_raw and name not in self.units and not self._is_fraction(name):
+        is_raw = not self.model.needs.physical and name in inputs and name not in self.scope.converted
+        if unit and is_raw and name not in self.scope.units and not self._is_fraction(name):
             raise InputError(f"'{name}' had no unit in the fitted data, so a value in {unit} cannot be converted to it")
         if unit:
             return f"{name if is_raw else quantity} ({unit})"
@@ -124,22 +121,11 @@ class StateReader:
             except InputError:
                 raise error from None
 
-    def _in_every_dataset(self, key: str) -> Any:
-        """What the config's datasets agree on: all that a result tells if it has no `conditions`."""
-        entries = self.record["config"].get("datasets", ())
-        values = [each.get(key) if isinstance(each, Mapping) else None for each in entries]
-        return values[0] if values and values.count(values[0]) == len(values) else None
-
-    @property
-    def _fitted_phase(self) -> int:
-        named = self.conditions["phase"] if self.conditions else self._in_every_dataset("phase")
-        return PHASE_WORDS[named or ""]
-
     def _refuse_what_a_formula_ignores(self, dataset: Dataset, spec: DatasetSpec, question: Question) -> None:
         state, names = dataset.state, set(dataset.fluid_names())
-        fitted = [each["name"] for each in self.record.get("fluids", ()) if not each["held_out"]]
+        fitted = list(self.scope.fluids)
         about = f" It was fitted to {listing(fitted)}." if fitted else ""
-        if spec.phase and PHASE_WORDS[spec.phase] != self._fitted_phase:
+        if spec.phase and PHASE_WORDS[spec.phase] != PHASE_WORDS[self.scope.phase or ""]:
             raise InputError(f"the formula has no term for the phase, so it cannot use `phase: {spec.phase}`")
         fractions = [name for name in question.state if name.startswith("x_") and name not in self.model.needs.inputs]
         if unusable := [name for name in fractions if not self._is_fraction(name)]:
@@ -148,19 +134,19 @@ class StateReader:
             own = [self.components[name[2:]].name for name in self.model.needs.inputs if self._is_fraction(name)]
             foreign = [each.name for each in state.components if each.name not in (*self.fractions, *own)]
             # An old result does not say what made up the rest of the mixture.
-            if foreign and (self.conditions or len(foreign) == len(state.components)):
+            if foreign and (self.scope.conditions is not None or len(foreign) == len(state.components)):
                 raise InputError(f"the formula has no term for {listing(foreign)}.{about}")
-        elif fractions or (spec.fluid and spec.fluid != self._in_every_dataset("fluid")):
-            constant = ranges.held_constant(self.conditions)
+        elif fractions or (spec.fluid and spec.fluid != self.scope.named_fluid):
+            constant = ranges.held_constant(self.scope)
             is_the_fitted = names == set(fitted) and len(fitted) == 1 and set(state.fractions) <= set(constant)
-            if not is_the_fitted or ranges.is_another_composition(state, self.conditions):
+            if not is_the_fitted or ranges.is_another_composition(state, self.scope):
                 raise InputError(
                     f"the formula has no term for the fluid or its composition, so it cannot use one.{about}"
                 )
 
     def _in_the_fitted_phase(self, dataset: Dataset) -> Dataset:
         """Where the states name no phase and the fitted data did."""
-        points, phase = dataset.points, self._fitted_phase
+        points, phase = dataset.points, PHASE_WORDS[self.scope.phase or ""]
         rows = (points.phase == STABLE) & ~np.isnan(points.P) & (points.mean("Tc_K") > points.T)
         if phase == STABLE or not rows.any():
             return dataset

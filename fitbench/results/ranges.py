@@ -1,8 +1,7 @@
-"""What a fit has seen, and whether a state is within that: the fluids, their ranges and the phase."""
+"""Whether a state is within what a fit has seen: the fluids, their ranges and the phase."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,8 +14,8 @@ from fitbench.fluids.state import PHASE_NAMES
 from fitbench.models import states
 from fitbench.models.base import Model
 from fitbench.models.validity import beyond
+from fitbench.results.scope import Ranges, Scope
 
-Ranges = Mapping[str, list[float]]
 # Of what a formula leaves out, a change this small is the same condition: 0.1 MPa is one atmosphere.
 _SAME_CONDITION = {"T": 1.0, "P": 0.05}
 _SAME_FRACTION = 1e-3
@@ -44,17 +43,17 @@ def spans(values: Mapping[str, Array], rows: Array) -> dict[str, list[float]]:
     return {name: [column.min(), column.max()] for name, column in known.items() if len(column)}
 
 
-def held_constant(conditions: Mapping[str, Any]) -> list[str]:
-    """Those of a record's `conditions` that had one value."""
-    return [
-        name
-        for name, (low, high) in conditions.get("ranges", {}).items()
+def held_constant(scope: Scope) -> dict[str, float]:
+    """Those of the conditions that had one value."""
+    return {
+        name: low
+        for name, (low, high) in (scope.conditions or {}).items()
         if high - low <= _SAME_CONDITION.get(name, _SAME_FRACTION)
-    ]
+    }
 
 
-def is_another_composition(state: Points, conditions: Mapping[str, Any]) -> bool:
-    return any(mask.any() for mask in _beyond(state.fractions, conditions.get("ranges", {}), loosely=True).values())
+def is_another_composition(state: Points, scope: Scope) -> bool:
+    return any(mask.any() for mask in _beyond(state.fractions, scope.conditions or {}, loosely=True).values())
 
 
 def _beyond(
@@ -74,20 +73,18 @@ def _beyond(
 
 
 def outside_fitted(
-    record: Mapping[str, Any], inputs: Mapping[str, Array], conditions: Mapping[str, Array], fluids: Array
+    scope: Scope, inputs: Mapping[str, Array], conditions: Mapping[str, Array], fluids: Array
 ) -> dict[str, Array]:
     """Each way of being outside, and the points that are. `fluids` names each point's, or is empty there."""
     found = {
         f"{name} is outside the fitted range of {low:g} to {high:g}": mask
-        for (name, low, high), mask in _beyond(inputs, record["ranges"]).items()
+        for (name, low, high), mask in _beyond(inputs, scope.ranges).items()
     }
-    for (name, low, high), mask in _beyond(
-        conditions, record.get("conditions", {}).get("ranges", {}), loosely=True
-    ).items():
+    for (name, low, high), mask in _beyond(conditions, scope.conditions or {}, loosely=True).items():
         if name not in inputs:
             found[f"{name} is no input of the model, and is outside the fitted range of {low:g} to {high:g}"] = mask
     inside = ~np.any([np.zeros(len(fluids), dtype=bool), *found.values()], axis=0)
-    fitted = {each["name"]: each["ranges"] for each in record.get("fluids", ()) if not each["held_out"]}
+    fitted = scope.fluids
     for fluid in dict.fromkeys(fluids[inside & (fluids != "")]) if fitted else ():
         rows = inside & (fluids == fluid)
         # A mixture's range may reach its pure components, but that of pure fluids does not reach their mixture.
@@ -103,19 +100,19 @@ def outside_fitted(
     return found
 
 
-def as_the_fitted_fluid(state: Points, conditions: Mapping[str, Any], components: ComponentTable) -> Points:
+def as_the_fitted_fluid(state: Points, scope: Scope, components: ComponentTable) -> Points:
     """A formula's states, with the composition, temperature or pressure that they leave to the fit's one value."""
-    constant = {name: conditions["ranges"][name][0] for name in held_constant(conditions)}
+    constant = held_constant(scope)
     filled = {name: np.nan_to_num(state[name], nan=constant[name]) for name in ("T", "P") if name in constant}
-    fractions = [name for name in conditions.get("ranges", {}) if name.startswith("x_")]
+    fractions = [name for name in scope.conditions or {} if name.startswith("x_")]
     if not state.components and set(fractions) <= set(constant):
         x = np.tile([constant[name] for name in fractions], (len(state), 1))
         state = replace(state, components=tuple(components[name[2:]] for name in fractions), x=x)
     return state.with_columns(**filled)
 
 
-def other_phase(record: Mapping[str, Any], sides: Array) -> dict[str, Array]:
-    fitted = record.get("conditions", {}).get("phases")
+def other_phase(scope: Scope, sides: Array) -> dict[str, Array]:
+    fitted = scope.phases
     return {
         f"the {name} is outside the fitted range of phases": sides == phase
         for phase, name in PHASE_NAMES.items()

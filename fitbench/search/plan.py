@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitbench.config.schema import FitOptions
 from fitbench.core.arrays import Array
 from fitbench.inference.covariance import estimate_covariance
+from fitbench.search.settings import Settings
 from fitbench.solver import losses
 from fitbench.solver.objective import Objective
 from fitbench.solver.program import Program
@@ -23,7 +23,7 @@ NUDGE = 0.01
 class Plan:
     objective: Objective
     start: Array
-    options: FitOptions
+    options: Settings
     # What each point's deviation is a percentage of; None where percentages mean nothing.
     sizes: Array | None
     # The model with each uncertain input nudged.

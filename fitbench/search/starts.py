@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fitbench.config.schema import FitOptions
 from fitbench.core.arrays import Array
 from fitbench.search.plan import Plan
 from fitbench.search.rescue import other_starts, rescue
+from fitbench.search.settings import Settings
 from fitbench.solver.local import Solution, defined_start, solve
 from fitbench.solver.objective import Objective
 from fitbench.tasks.runner import Runner
@@ -116,7 +116,7 @@ class SearchBox:
         return self.at(qmc.LatinHypercube(len(self.low), seed=seed).random(count))
 
 
-def _global_search(objective: Objective, start: Array, options: FitOptions) -> Solution:
+def _global_search(objective: Objective, start: Array, options: Settings) -> Solution:
     import lmfit
 
     box, parameters = SearchBox(objective, start, options.spread), lmfit.Parameters()

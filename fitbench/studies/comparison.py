@@ -1,6 +1,6 @@
 """Ranking models on the same data."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,47 +8,20 @@ from fitbench.core.arrays import Array, plain
 from fitbench.core.errors import InputError, listing
 from fitbench.data.isotherms import isotherms
 from fitbench.inference.contrast import contrast
-from fitbench.results.fit_result import FitResult, from_payload, parts
+from fitbench.results.fit import Fit
+from fitbench.results.ranking import Ranking
 from fitbench.studies.contest import Contender, Contest, contest_studies
 from fitbench.studies.engine import run_as_task
 from fitbench.studies.study import Study
 from fitbench.tasks.runner import Runner
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-
-class Comparison:
-    """What `fitbench.compare` returns."""
-
-    def __init__(self, record: dict[str, Any], results: dict[str, FitResult]) -> None:
-        self._record = record
-        self.results = results
-        """Each model's fit, by its label; a model that failed everywhere has none."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """The content of comparison.json."""
-        return plain(self._record)
-
-    @property
-    def table(self) -> "pd.DataFrame":
-        """A row a model, best first."""
-        import pandas as pd
-
-        return pd.DataFrame(
-            [{key: value for key, value in row.items() if key != "cells"} for row in self._record["ranking"]]
-        )
-
-    def _repr_html_(self) -> str:
-        return str(self.table.to_html(index=False))
-
-
-def run_contest(contest: Contest, runner: Runner) -> Comparison:
+def run_contest(contest: Contest, runner: Runner) -> Ranking:
     studies = contest_studies(contest)
     payloads = runner.map("models", run_as_task, list(studies.values()), range(len(studies)))
     errors = {label: payload["error"] for label, payload in zip(studies, payloads, strict=True) if "error" in payload}
     results = {
-        label: from_payload(payload, study.model)
+        label: Fit.from_payload(payload, study.model)
         for (label, study), payload in zip(studies.items(), payloads, strict=True)
         if label not in errors
     }
@@ -71,24 +44,24 @@ def run_contest(contest: Contest, runner: Runner) -> Comparison:
         "datasets": contest.datasets,
         "ranking": rows,
     }
-    return Comparison(plain(record), {row["model"]: results[row["model"]] for row in rows if row["model"] in results})
+    return Ranking(plain(record), {row["model"]: results[row["model"]] for row in rows if row["model"] in results})
 
 
-def _shared_warnings(results: dict[str, FitResult]) -> list[str]:
+def _shared_warnings(results: dict[str, Fit]) -> list[str]:
     """Each warning once, with the models that raised it. Those about the details of a fit stay in its report."""
     raised: dict[str, list[str]] = {}
     for label, result in results.items():
-        record, _, model = parts(result)
+        record, model = result.record, result.model
         causes = ("model", "outliers", *["pooled"] * model.needs.physical)
         own = {finding["message"] for finding in record["identifiability"] if finding["kind"] == "weak"}
         own |= {doubt["message"] for doubt in record["diagnosis"] if doubt["cause"] in causes}
-        for warning in (each for each in result.warnings if each not in own):
+        for warning in (each for each in record["warnings"] if each not in own):
             raised.setdefault(warning, []).append(label)
     return [text if len(labels) == len(results) else f"{listing(labels, 4)}: {text}" for text, labels in raised.items()]
 
 
-def _row(contender: Contender, result: FitResult | None, error: str | None, contest: Contest) -> dict[str, Any]:
-    record = parts(result)[0] if result else {}
+def _row(contender: Contender, result: Fit | None, error: str | None, contest: Contest) -> dict[str, Any]:
+    record = result.record if result else {}
     overall, own = record.get("statistics", {}), {each["name"]: each for each in record.get("datasets", ())}
     cells = {
         name: {"aad_percent": own[name]["aad_percent"]}
@@ -116,16 +89,16 @@ def _row(contender: Contender, result: FitResult | None, error: str | None, cont
 
 
 def _add_ranks(
-    rows: list[dict[str, Any]], key: str, results: dict[str, FitResult], studies: dict[str, Study], contest: Contest
+    rows: list[dict[str, Any]], key: str, results: dict[str, Fit], studies: dict[str, Study], contest: Contest
 ) -> str:
     """Rank the models that ran on the best one's points, each with its paired interval against it."""
     column = "validation_deviation_percent" if contest.config.validation else "deviation_percent"
-    best = parts(results[rows[0]["model"]])[1]
+    best = results[rows[0]["model"]].columns
     fitted = ~best["held_out"] | best["held_out"].all()
     clusters, unit = _clusters(best, studies[rows[0]["model"]], contest)
     rank = 0
     for row in (row for row in rows if row[key] is not None):
-        own = parts(results[row["model"]])[1]
+        own = results[row["model"]].columns
         if not all(np.array_equal(own[name], best[name]) for name in ("dataset", "row")):
             continue
         row["rank"] = rank = rank + 1

@@ -15,6 +15,7 @@ from fitbench.core.errors import InputError
 from fitbench.data.loading import Opened, extract, open_table, unique_names, with_name
 from fitbench.data.own_units import in_units_of_the_first
 from fitbench.data.points import Dataset, Needs
+from fitbench.evaluation import configuring
 from fitbench.evaluation.coefficients import CoefficientSet
 from fitbench.evaluation.evaluator import Evaluator
 from fitbench.fluids.components import ComponentTable
@@ -132,13 +133,13 @@ def _obstacle(contender: Contender, dataset: Dataset, components: ComponentTable
         table = CoefficientSet(model, dataset.points, components)
     except InputError as error:
         return str(error)
-    table.configure(config.coefficients, contender.origin, {})
+    configuring.configure(table, config.coefficients, contender.origin, {})
     for index, name in enumerate(config.free):
         with contender.origin.at("free", index):
             if name != "all":
                 table.matching(name)
     try:
-        table.check(contender.origin)
+        configuring.check(table, contender.origin)
         evaluator, values = Evaluator(table, dataset.points), table.values([])
         undefined = ~np.isfinite(evaluator.predict(values))
         if model.needs.physical:

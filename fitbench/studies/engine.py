@@ -19,30 +19,33 @@ from fitbench.inference.profile import profile
 from fitbench.inference.propagation import covariance_record
 from fitbench.inference.statistics import Deviations
 from fitbench.results import ranges
-from fitbench.results.fit_result import FitResult, to_payload
+from fitbench.results.fit import Fit
 from fitbench.results.record import FORMAT, Record
+from fitbench.results.scope import Scope
 from fitbench.search.starts import Found, search, summarise_starts
 from fitbench.studies import fingerprints, tabulation, validation
 from fitbench.studies.judgement import cautions
 from fitbench.studies.judgement.diagnosis import diagnose, with_probable_cause
 from fitbench.studies.judgement.verdict import judge, over_tolerance
+from fitbench.studies.planning import plan_for
 from fitbench.studies.problem import Problem
 from fitbench.studies.study import Study, inherited_values, seen_in_files
 from fitbench.tasks.runner import Runner, single_threaded
 
 
-def run_study(study: Study, runner: Runner) -> FitResult:
-    stages = [run_study(each, runner).to_dict() if isinstance(each, Study) else each for each in study.earlier]
+def run_study(study: Study, runner: Runner) -> Fit:
+    stages = [run_study(each, runner).record if isinstance(each, Study) else each for each in study.earlier]
     inherited, warnings = inherited_values(study, stages)
     with single_threaded():
         with with_probable_cause(study.datasets):
             problem = Problem(study, inherited)
+            plan = plan_for(problem)
         # What can be refused is refused before any time is spent on fitting.
         folds, sources = _check_requests(problem)
-        found = search(problem.plan, runner)
+        found = search(plan, runner)
         if found.best.cost == np.inf:
             with np.errstate(all="ignore"), with_probable_cause(study.datasets):
-                undefined = ~np.isfinite(problem.objective.residuals(problem.start) ** 2)
+                undefined = ~np.isfinite(plan.objective.residuals(problem.start) ** 2)
                 raise problem.evaluator.undefined(problem.coefficients.start_values(), undefined)
         record, columns, doubts = _examine(problem, found, sources, runner)
         prints, earlier = fingerprints.fingerprints(problem), fingerprints.inherited(stages)
@@ -50,7 +53,7 @@ def run_study(study: Study, runner: Runner) -> FitResult:
         if folds and study.config.validation:
             numbers, names = folds
             record["validation"], columns["validation_deviation_percent"] = validation.cross_validate(
-                problem, study.config.validation.method, numbers, names, seen, runner
+                problem, plan, study.config.validation.method, numbers, names, seen, runner
             )
             record["warnings"] += record["validation"].pop("warnings")
     warnings += [text for dataset in study.datasets for text in dataset.warnings]
@@ -64,7 +67,7 @@ def run_study(study: Study, runner: Runner) -> FitResult:
     ]
     record["fitted_points"] = fingerprints.as_text(earlier, prints[problem.is_fitted & bool(len(problem.start))])
     record |= judge(record)
-    return FitResult(plain(record), columns, study.model)
+    return Fit(plain(record), columns, study.model)
 
 
 def _check_requests(problem: Problem) -> tuple[Any, Any]:
@@ -98,7 +101,7 @@ def _examine(
     covariance = replace(covariance, no_effect=covariance.no_effect | running) if running.any() else covariance
     physical = study.model.needs.physical
     findings = (
-        identifiability.diagnose(names, objective, best.x, covariance, running, physical=physical) if names else []
+        identifiability.diagnose(names, objective, best.x, covariance, running, used_singly=physical) if names else []
     )
     deviations, density = problem.deviations(calculated), surface.model_density(problem.everywhere, values)
     columns = tabulation.point_columns(problem, deviations, density)
@@ -149,7 +152,7 @@ def _add_held_out_within_range(
     if problem.is_fitted.all():
         return
     conditions = ranges.conditions_of(problem.model, problem.state)
-    outside = ranges.outside_fitted(record, inputs, conditions, problem.fluid_names)
+    outside = ranges.outside_fitted(Scope.of(record), inputs, conditions, problem.fluid_names)
     within = ~np.any([problem.is_fitted, *outside.values()], axis=0)
     owner = per_point(problem.study.datasets, np.arange(len(record["datasets"])))
     for index, dataset in enumerate(record["datasets"]):
@@ -201,6 +204,6 @@ def _uncertainty(
 def run_as_task(studies: list[Study], index: int) -> dict[str, Any]:
     """One of several studies, as JSON data; bad input is a result, so that the others go on."""
     try:
-        return to_payload(run_study(studies[index], Runner()))
+        return run_study(studies[index], Runner()).to_payload()
     except InputError as error:
         return {"error": str(error)}

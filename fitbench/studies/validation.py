@@ -9,6 +9,7 @@ from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, listing
 from fitbench.data.isotherms import isotherms
 from fitbench.search.folds import predict_fold
+from fitbench.search.plan import Plan
 from fitbench.studies.problem import Problem
 from fitbench.tasks.runner import Runner
 
@@ -38,13 +39,13 @@ def folds(problem: Problem, options: ValidationOptions) -> tuple[Array, list[str
 
 
 def cross_validate(
-    problem: Problem, method: str, numbers: Array, names: list[str], seen: Array, runner: Runner
+    problem: Problem, plan: Plan, method: str, numbers: Array, names: list[str], seen: Array, runner: Runner
 ) -> tuple[dict[str, Any], Array]:
     """The summary, and each point's deviation in the fit that did not see it. `seen` are those that a stage saw."""
     points, fitted = problem.fitted_points, np.flatnonzero(problem.is_fitted)
     known = [points[name] for name in (*problem.model.needs.inputs, *problem.model.needs.target)]
     twins = np.unique(np.nan_to_num(np.column_stack([*known, points.x]), nan=-1), axis=0, return_inverse=True)[1]
-    results = runner.map(method, predict_fold, (problem.plan, numbers, twins.ravel()), range(len(names)))
+    results = runner.map(method, predict_fold, (plan, numbers, twins.ravel()), range(len(names)))
     predicted = np.full(len(problem.points), np.nan)
     for number, result in enumerate(results):
         predicted[fitted[numbers == number]] = result["predicted"]

@@ -139,7 +139,7 @@ class Trials:
             )
             model = build_model(config.model, config.coefficients, self.components, Origin())
             sample = self.sample(model.needs if not model.needs.physical else Needs())
-            record = run_study(Study(config, Origin(), model, self.components, [sample]), Runner()).to_dict()
+            record = run_study(Study(config, Origin(), model, self.components, [sample]), Runner()).record
         except InputError:
             return None
         if faults_of_the_fit(record) or len(sample.points) < _POINTS_A_COEFFICIENT * len(record["covariance"]["names"]):

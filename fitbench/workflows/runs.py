@@ -14,18 +14,21 @@ from fitbench.models.registry import model_names
 from fitbench.output.folder import OutputFolder
 from fitbench.papers import reproduction
 from fitbench.papers.declaration import PAPERS, load_paper
+from fitbench.papers.extras import paper_figures
 from fitbench.papers.ledger_report import ledger_files
 from fitbench.report.comparison_report import comparison_files
-from fitbench.report.fit_report import draw_pictures, report_files, table_files
+from fitbench.report.fit_report import report_files, table_files
+from fitbench.report.plots.figures import draw_pictures
 from fitbench.results.asked_states import Question
-from fitbench.results.fit_result import FitResult, parts, predict_with
-from fitbench.results.prediction import Predictor
 from fitbench.results.record import read_record
-from fitbench.studies.comparison import Comparison, run_contest
+from fitbench.results.stored_model import StoredModel
+from fitbench.studies.comparison import run_contest
 from fitbench.studies.contest import load_contest
 from fitbench.studies.engine import run_study
 from fitbench.studies.study import load_study
 from fitbench.tasks.runner import Runner
+from fitbench.workflows.comparison import Comparison
+from fitbench.workflows.fit_result import FitResult, predict_with, stored_model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,9 +74,10 @@ def fit(
         result = run_study(study, runner)
         if folder:
             folder.publish(
-                table_files(result) | (report_files(result, draw_pictures([result], runner)[0]) if report else {})
+                table_files(result)
+                | (report_files(result, draw_pictures([result], runner, paper_figures())[0]) if report else {})
             )
-    return result
+    return FitResult(result)
 
 
 def compare(
@@ -90,7 +94,7 @@ def compare(
         comparison = run_contest(contest, runner)
         if folder:
             folder.publish(comparison_files(comparison, report=report))
-    return comparison
+    return Comparison(comparison)
 
 
 def reproduce(
@@ -110,12 +114,11 @@ def reproduce(
     return outcome.ledger
 
 
-def predictor_for(source: Any) -> Predictor:
+def _model_of(source: Any) -> StoredModel:
     if isinstance(source, FitResult):
-        record, _, model = parts(source)
-        return Predictor(record, model)
+        return stored_model(source)
     if isinstance(source, Mapping) or not isinstance(source, str | os.PathLike):
-        return Predictor.published(source)
+        return StoredModel.published(source)
     path = Path(source)
     is_model = isinstance(source, str) and source in model_names()
     if is_model and (path / "result.json").is_file():
@@ -123,10 +126,10 @@ def predictor_for(source: Any) -> Predictor:
             f"'{source}' is both a model and a folder with a result. Write {path / 'result.json'} for the result."
         )
     if is_model:
-        return Predictor.published(source)
+        return StoredModel.published(source)
     if not os.path.exists(path):  # noqa: PTH110
         raise InputError(f"'{source}' is neither a result nor a model. {suggestion(source, model_names())}")
-    return Predictor(read_record(path))
+    return StoredModel.of(read_record(path))
 
 
 def predict(
@@ -142,4 +145,4 @@ def predict(
     **state: Any,
 ) -> "pd.DataFrame":
     """As `FitResult.predict`. `source` is a result, its path, or a model as in a config, for its published set."""
-    return predict_with(predictor_for(source), Question(data, state, fluid, phase, units), band, level)
+    return predict_with(_model_of(source), Question(data, state, fluid, phase, units), band, level)

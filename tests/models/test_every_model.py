@@ -12,6 +12,7 @@ import fitbench
 from fitbench.fluids.components import ComponentTable
 from fitbench.models.registry import built_in
 from fitbench.solver.program import differences
+from fitbench.studies.planning import plan_for
 from fitbench.studies.problem import Problem
 from fitbench.studies.study import load_study
 
@@ -69,13 +70,13 @@ def test_a_fraction_of_one_is_the_pure_fluid(model, fluids, states):
 @given(fluids=FLUIDS, states=STATES, x=st.floats(0.05, 0.6))
 def test_the_order_of_components_does_not_matter(model, fluids, states, x):
     from fitbench.evaluation.surface import grid
-    from fitbench.results.prediction import Predictor
+    from fitbench.results.stored_model import StoredModel
 
     components, fractions = np.array([ComponentTable()[name] for name in fluids]), np.array([x, 0.3, 0.7 - x])
     columns = {"T": np.array(states[:1]), "P": np.array(states[1:])}
     # Files are sorted on reading, so this goes past the reader to give the model itself another order.
     found = [
-        Predictor.published(model).values(grid(columns, tuple(components[order]), fractions[order]))
+        StoredModel.published(model).values(grid(columns, tuple(components[order]), fractions[order]))
         for order in ([0, 1, 2], [2, 0, 1])
     ]
     assert np.isfinite(found[0]).all() and found[0] == pytest.approx(found[1], rel=1e-9)
@@ -131,9 +132,11 @@ def test_known_coefficients_come_back_from_exact_data(name):
 @pytest.mark.parametrize("name", FITTED)
 def test_the_jacobian_matches_differences(name):
     problem = Problem(load_study(exact_data(name, 1.0)[0]), {})
-    program, x = problem.objective.program, problem.start
+    program, x = plan_for(problem).objective.program, problem.start
     with np.errstate(all="ignore"):
-        numerical = np.array([differences(program.value, x, j, problem.objective.scale[j]) for j in range(len(x))])
+        numerical = np.array(
+            [differences(program.value, x, j, plan_for(problem).objective.scale[j]) for j in range(len(x))]
+        )
         error = np.abs(program.jacobian(x) - numerical).max(axis=1)
     assert program.exact or name == "pedersen"
     assert (error <= 1e-5 * np.abs(numerical).max(axis=1)).all()

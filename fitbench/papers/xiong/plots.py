@@ -11,7 +11,7 @@ from fitbench.report.plots import canvas
 from fitbench.report.plots.canvas import Picture
 from fitbench.report.plots.entropy_plots import ENTROPY_LABELS, scaled_by_entropy
 from fitbench.report.plots.view import View
-from fitbench.results.fit_result import FitResult, parts
+from fitbench.results.fit import Fit
 
 _MODELS = {
     "free-volume": (("tpr", "pc-saft"), ("L", "alpha", "B")),
@@ -20,7 +20,7 @@ _MODELS = {
 _SHOWN = ("methane", "propane", "n-hexane", "n-decane", "n-hexadecane")
 
 
-def _against_molar_mass(results: dict[str, FitResult], model: str) -> Any:
+def _against_molar_mass(results: dict[str, Fit], model: str) -> Any:
     table, (equations, names) = ComponentTable(), _MODELS[model]
     drawing = canvas.figure(0.6 + 2.5 * len(names), 5.2)
     panels = drawing.subplots(2, len(names), sharex=True)
@@ -29,7 +29,7 @@ def _against_molar_mass(results: dict[str, FitResult], model: str) -> Any:
         M = np.array([each.molar_mass for each in alkanes])
         for axes, name in zip(row, names, strict=True):
             records = {
-                way: [parts(results[f"{model}-{eos}-{each.name}-{way}"])[0] for each in alkanes]
+                way: [results[f"{model}-{eos}-{each.name}-{way}"].record for each in alkanes]
                 for way in ("tied", "free")
             }
             fitted = {
@@ -65,7 +65,7 @@ def _against_molar_mass(results: dict[str, FitResult], model: str) -> Any:
     return drawing
 
 
-def _entropy_curves(results: dict[str, FitResult]) -> Any:
+def _entropy_curves(results: dict[str, Fit]) -> Any:
     drawing = canvas.figure(8.4, 3.6)
     for axes, eos in zip(drawing.subplots(1, 2, sharey=True), _MODELS["entropy-scaling"][0], strict=True):
         for index, fluid in enumerate(_SHOWN):
@@ -84,7 +84,7 @@ def _entropy_curves(results: dict[str, FitResult]) -> Any:
     return drawing
 
 
-def xiong_pictures(results: dict[str, FitResult]) -> list[Picture]:
+def xiong_pictures(results: dict[str, Fit]) -> list[Picture]:
     drawn = [
         canvas.render(
             f"xiong-{model}-coefficients",

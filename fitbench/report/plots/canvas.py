@@ -42,6 +42,8 @@ class Picture:
     svg: bytes
     # Too detailed for half the width of a page.
     is_large: bool
+    # The part of a report that shows it.
+    topic: str
 
 
 def text(label: object, most: int = 60) -> str:
@@ -110,7 +112,7 @@ def _styled() -> Iterator[None]:
         yield
 
 
-def render(name: str, caption: str, draw: Callable[[], Any]) -> Picture | None:
+def render(name: str, caption: str, draw: Callable[[], Any], topic: str = "") -> Picture | None:
     """`draw` returns a figure, or None if there is nothing to show."""
     with _styled():
         drawing = draw()
@@ -126,7 +128,7 @@ def render(name: str, caption: str, draw: Callable[[], Any]) -> Picture | None:
         # The layout is settled, and working it out again is half the cost of saving.
         drawing.set_layout_engine("none")
         drawing.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return Picture(name, caption, png.getvalue(), svg.getvalue(), max(drawing.get_size_inches()) > 8)
+    return Picture(name, caption, png.getvalue(), svg.getvalue(), max(drawing.get_size_inches()) > 8, topic)
 
 
 def picture_files(pictures: list[Picture]) -> dict[str, bytes]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from fitbench.report.plots import canvas
 from fitbench.report.plots.view import View
+from fitbench.results.ranking import Ranking
 from fitbench.results.record import Record
-from fitbench.studies.comparison import Comparison
 
 _MOST_PANELS = 24
 
@@ -44,8 +44,8 @@ def heat_map(record: Record) -> Any:
     return drawing
 
 
-def side_by_side(comparison: Comparison, record: Record) -> Any:
-    views = {label: View(result) for label, result in list(comparison.results.items())[:_MOST_PANELS]}
+def side_by_side(comparison: Ranking, record: Record) -> Any:
+    views = {label: View(result) for label, result in list(comparison.fits.items())[:_MOST_PANELS]}
     axis = next(
         (name for name in ("P", "T", "rho") if all(view.axis(name) is not None for view in views.values())), None
     )

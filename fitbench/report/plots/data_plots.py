@@ -92,7 +92,7 @@ def _curve(view: View, axis: str, rows: Array, along: Array) -> tuple[Array, Arr
             for name in view.inputs
         }
     phases = view.phases[rows]
-    evaluator = view.predictor.evaluator(
+    evaluator = view.stored.evaluator(
         grid(columns, view.components, view.x[rows[0]], phases[0] * (np.ptp(phases) == 0))
     )
     coefficients = evaluator.coefficients.start_values()
@@ -171,7 +171,7 @@ def curve(view: View) -> Any:
     axes = drawing.subplots()
     for rows, style in view.by_dataset():
         axes.plot(along[rows], view.columns["observed"][rows], **style)
-    model = view.predictor.values(grid(columns, view.components, view.x[0], view.phases[0]))
+    model = view.stored.values(grid(columns, view.components, view.x[0], view.phases[0]))
     axes.plot(columns[names[0]], model, color="0.15", label="model")
     axes.set(xlabel=view.label(names[0]), ylabel=view.target)
     canvas.legend(drawing, axes, view.thinning)

@@ -9,13 +9,9 @@ from fitbench.report.plots import canvas
 from fitbench.report.plots.view import View
 
 
-def _is_pure(view: View, model: str) -> bool:
-    return view.record["model"]["name"] == model and len(view.components) == 1
-
-
 def scaled_by_entropy(view: View) -> tuple[Array, Array, Array]:
     """Reduced residual entropy, and ln(reduced viscosity) of the data and of the model."""
-    evaluator = view.predictor.evaluator(view.points())
+    evaluator = view.stored.evaluator(view.points())
     state = evaluator.state(evaluator.coefficients.start_values())
     data, model = (np.log(view.columns[key] / state.reference) for key in ("observed", "calculated"))
     return state.reduced_entropy, data, model

@@ -1,6 +1,6 @@
 """A result as the plots see it: few enough points to draw, and the model to draw through them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,15 +11,15 @@ from fitbench.data.points import ALIASES, PLAIN_HEADERS, Points
 from fitbench.evaluation.surface import grid
 from fitbench.fluids.components import Component
 from fitbench.report.plots import canvas
-from fitbench.results.fit_result import FitResult, parts
-from fitbench.results.prediction import Predictor
+from fitbench.results.fit import Fit
+from fitbench.results.stored_model import StoredModel
 
 AXIS_LABELS = {"T": "Temperature / K", "P": "Pressure / MPa", "rho": "Density / (mol/L)"}
 
 
 class View:
-    def __init__(self, result: FitResult) -> None:
-        self.record, columns, self._model = parts(result)
+    def __init__(self, result: Fit) -> None:
+        self.record, columns, self._model = result.record, result.columns, result.model
         kept = canvas.thinned(columns["deviation_percent"], columns["dataset"])
         self.columns = {name: values[kept] for name, values in columns.items()}
         total = len(columns["dataset"])
@@ -30,18 +30,21 @@ class View:
         self.target = canvas.text(model["target"].capitalize() if unit else model["target"]) + unit
 
     @cached_property
-    def predictor(self) -> Predictor:
-        return Predictor(self.record, self._model)
+    def stored(self) -> StoredModel:
+        return StoredModel.of(self.record, self._model)
 
     @cached_property
     def components(self) -> tuple[Component, ...]:
         names = [name[2:] for name in self.columns if name.startswith("x_")] if self.inputs is None else []
-        return tuple(self.predictor.components[name] for name in names)
+        return tuple(self.stored.components[name] for name in names)
 
     @cached_property
     def x(self) -> Array:
         fractions = [self.columns[f"x_{component.name}"] for component in self.components]
         return np.reshape(fractions, (len(fractions), len(self.columns["row"]))).T
+
+    def is_pure(self, model: str) -> bool:
+        return self.record["model"]["name"] == model and len(self.components) == 1
 
     def axis(self, name: str) -> Array | None:
         """T, P or rho in our units, or a formula's input; None if the points have none."""
@@ -73,3 +76,7 @@ class View:
     def phases(self) -> Array:
         named = self.columns.get("phase", np.full(len(self.x), ""))
         return (named == "liquid").astype(int) - (named == "gas")
+
+
+# Name to caption and function; a function returns None where its figure does not apply.
+Figures = dict[str, tuple[str, Callable[[View], Any]]]

@@ -1,4 +1,4 @@
-"""What a fit returns."""
+"""What `fitbench.fit` returns."""
 
 import copy
 import os
@@ -7,24 +7,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from fitbench.core.arrays import Array
+from fitbench.report.pages import notebook_view
 from fitbench.results.asked_states import Question
-from fitbench.results.prediction import Predictor
-from fitbench.results.record import Record, read_record
+from fitbench.results.fit import Fit
+from fitbench.results.prediction import predict_from
+from fitbench.results.stored_model import StoredModel
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_TEXT_COLUMNS = ("dataset", "kind", "phase")
 
 
 class FitResult:
     """A finished fit. Get one from `fitbench.fit` or `fitbench.load_result`; docs/results.md describes its fields."""
 
-    def __init__(self, record: Record, columns: dict[str, Array], model: Any = None) -> None:
-        self._record, self._columns, self._model = record, columns, model
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._record = fit, fit.record
 
     @property
     def converged(self) -> bool:
@@ -63,9 +60,7 @@ class FitResult:
     @property
     def deviations(self) -> "pd.DataFrame":
         """A row a point, as in deviations.csv."""
-        import pandas as pd
-
-        return pd.DataFrame(self._columns)
+        return self._fit.frame()
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""
@@ -88,63 +83,26 @@ class FitResult:
         Arrays broadcast, so `T=[[300], [350]], P=[1, 5, 10]` is a grid. `units` gives others, as in `{"T": "degC"}`.
         `lower` and `upper` are the confidence band.
         """
-        return predict_with(
-            Predictor(self._record, self._model), Question(data, state, fluid, phase, units), band, level
-        )
+        return predict_with(stored_model(self), Question(data, state, fluid, phase, units), band, level)
 
     def __repr__(self) -> str:
         return f"<FitResult {self._record['title']}: {' '.join(self.summary[:2])}>"
 
     def _repr_html_(self) -> str:
-        # The one place that looks ahead to the reports, and only when a notebook asks.
-        from importlib import import_module
-
-        return str(import_module("fitbench.report.pages").notebook_view(self._record))
+        return notebook_view(self._record)
 
 
-def predict_with(predictor: Predictor, question: Question, band: str | None, level: float | None) -> "pd.DataFrame":
-    prediction = predictor.predict(question, band, level)
+def predict_with(stored: StoredModel, question: Question, band: str | None, level: float | None) -> "pd.DataFrame":
+    prediction = predict_from(stored, question, band, level)
     for text in prediction.warnings:
         warnings.warn(text, stacklevel=3)
     return prediction.frame()
 
 
-def parts(result: FitResult) -> tuple[Record, dict[str, Array], Any]:
-    """The record, the per-point columns and the model, uncopied, for fitbench's own use."""
-    return result._record, result._columns, result._model
-
-
-def to_payload(result: FitResult) -> dict[str, Any]:
-    """As JSON data, to return from a task."""
-    record, columns, _ = parts(result)
-    return {"record": record, "columns": {name: values.tolist() for name, values in columns.items()}}
-
-
-def from_payload(payload: dict[str, Any], model: Any) -> FitResult:
-    columns = payload["columns"]
-    arrays = {
-        name: np.array(values, dtype=object if isinstance(values[0], str) else None) for name, values in columns.items()
-    }
-    return FitResult(payload["record"], arrays, model)
-
-
 def load_result(path: str | os.PathLike[str], *, model: Any = None) -> FitResult:
     """Open a result.json, or the folder that holds one. Pass `model` if it was a Python function or class."""
-    import pandas as pd
-
-    record = read_record(Path(path))
-    table = (Path(path) if Path(path).is_dir() else Path(path).parent) / "deviations.csv"
-    try:
-        frame = pd.read_csv(table, converters=dict.fromkeys(_TEXT_COLUMNS, _unguarded))
-        # pandas' own parser may miss the last digit.
-        if numbers := list(frame.select_dtypes(float)):
-            frame[numbers] = pd.read_csv(table, usecols=numbers, dtype=object)[numbers].astype(float)
-    except (OSError, ValueError):
-        # result.json is whole by itself.
-        frame = pd.DataFrame()
-    return FitResult(record, {_unguarded(name): column.to_numpy() for name, column in frame.items()}, model)
+    return FitResult(Fit.read(Path(path), model))
 
 
-def _unguarded(cell: str) -> str:
-    """Undo the apostrophe that keeps a spreadsheet from reading a name as a formula."""
-    return cell.removeprefix("'")
+def stored_model(result: FitResult) -> StoredModel:
+    return StoredModel.of(result._fit.record, result._fit.model)

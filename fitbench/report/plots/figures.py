@@ -1,0 +1,83 @@
+"""Which figures a fit has, and drawing them."""
+
+from functools import partial
+
+from fitbench.core.errors import InputError
+from fitbench.output.files import safe_name
+from fitbench.report.plots import canvas, data_plots, entropy_plots, uncertainty_plots
+from fitbench.report.plots.canvas import Picture
+from fitbench.report.plots.view import Figures, View
+from fitbench.results.fit import Fit
+from fitbench.tasks.runner import Runner
+
+_AXES = {"T": "temperature", "P": "pressure", "rho": "density"}
+
+
+_MODEL: Figures = {
+    "entropy": ("Reduced viscosity against reduced residual entropy.", entropy_plots.entropy_curve),
+}
+
+
+_UNCERTAINTY: Figures = {
+    "correlation": (
+        "Correlations between the free coefficients; grey where one has no error.",
+        uncertainty_plots.correlation,
+    ),
+    "profiles": (
+        "Profile likelihoods. Where one leaves the dashed lines, the standard error misleads.",
+        uncertainty_plots.profiles,
+    ),
+    "samples": ("The spread of the resampled coefficients.", uncertainty_plots.samples),
+    "starts": (
+        "The cost that each start reached; a plateau is an optimum, and a triangle is off the scale.",
+        uncertainty_plots.starts,
+    ),
+}
+
+
+def _figures(view: View, extra: Figures) -> dict[str, Figures]:
+    """By topic."""
+    figures: Figures = {}
+    axes = _AXES if view.inputs is None else {name: name for name in view.inputs[:4]}
+    for index, (axis, word) in enumerate(axes.items()):
+        name = f"deviation-{safe_name(word)}"
+        figures[f"{name}-{index}" if name in figures else name] = (
+            f"Deviations against {word}.",
+            partial(data_plots.deviation, axis=axis),
+        )
+    figures["parity"] = ("The model against the data.", data_plots.parity)
+    figures["curve"] = ("The model over the points.", data_plots.curve)
+    for axis in ("P", "rho"):
+        caption = f"Isotherms against {_AXES[axis]}: lines are the model, points the data."
+        figures[f"isotherms-{_AXES[axis]}"] = (caption, partial(data_plots.isotherm_plot, axis=axis))
+    figures["coverage"] = ("Where the data lie.", data_plots.coverage)
+    return {"data": figures, "model": extra | _MODEL, "uncertainty": _UNCERTAINTY}
+
+
+def _draw(shared: tuple[list[View], Figures], which: tuple[int, str, str]) -> Picture | None:
+    (views, extra), (index, topic, name) = shared, which
+    caption, function = _figures(views[index], extra)[topic][name]
+    try:
+        return canvas.render(name, caption, partial(function, views[index]), topic)
+    except InputError:
+        # The figure needs states that the model cannot give for this fluid; the fit itself is sound.
+        return None
+
+
+def draw_pictures(
+    results: list[Fit], runner: Runner, extra: Figures, only: list[list[str] | None] | None = None
+) -> list[list[Picture]]:
+    """`extra` are further figures of a model. `only` names those to draw for each result; None stands for all."""
+    views = [View(result) for result in results]
+    wanted = [
+        (index, topic, name)
+        for index, view in enumerate(views)
+        for topic, figures in _figures(view, extra).items()
+        for name in figures
+        if name in ((only and only[index]) or figures)
+    ]
+    drawn = runner.local().map("plots", _draw, (views, extra), wanted)
+    return [
+        [picture for (owner, _, _), picture in zip(wanted, drawn, strict=True) if picture and owner == i]
+        for i in range(len(views))
+    ]
