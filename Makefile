@@ -44,6 +44,7 @@ stand-ins: install
 schema: install
 	$(BIN)/fitbench schema > configs/fit.schema.json
 	$(BIN)/fitbench schema --compare > configs/compare.schema.json
+	$(BIN)/fitbench schema --result > docs/result.schema.json
 
 # Needs the measured data. Per-point tables stay behind: they would copy other people's files.
 results: reproduce

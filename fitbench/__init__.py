@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from fitbench.workflows.comparison import Comparison
     from fitbench.workflows.first_config import init
     from fitbench.workflows.fit_result import FitResult, load_result
-    from fitbench.workflows.inspection import describe_dataset, list_datasets, list_models
+    from fitbench.workflows.inspection import describe_dataset, list_datasets, list_models, schema
     from fitbench.workflows.runs import compare, fit, predict, reproduce
 
 __all__ = [
@@ -40,6 +40,7 @@ __all__ = [
     "predict",
     "register_mixing_rule",
     "reproduce",
+    "schema",
 ]
 
 # Imported on first use, so that `fitbench --help` and worker processes start quickly.
@@ -50,7 +51,7 @@ _HOMES = {
     "models.base": ("Coefficient", "Model", "Option"),
     "models.mixing": ("register_mixing_rule",),
     "workflows.checking": ("check_dataset",),
-    "workflows.inspection": ("describe_dataset", "list_datasets", "list_models"),
+    "workflows.inspection": ("describe_dataset", "list_datasets", "list_models", "schema"),
     "workflows.runs": ("compare", "fit", "predict", "reproduce"),
     "workflows.first_config": ("init",),
 }

@@ -57,8 +57,11 @@ def examples(copy: Annotated[Path | None, typer.Option(help="Copy them to this n
     show(Table("", ["command", "config", "title"], rows))
 
 
-def schema(compare: Annotated[bool, typer.Option("--compare", help="For `compare` instead of `fit`.")] = False) -> None:
-    """Print the JSON Schema of a config, for editors."""
-    from fitbench.workflows.inspection import config_schema
-
-    print(json.dumps(config_schema("compare" if compare else "fit"), indent=1))
+def schema(
+    compare: Annotated[bool, typer.Option("--compare", help="For `compare` instead of `fit`.")] = False,
+    result: Annotated[bool, typer.Option("--result", help="Of result.json instead.")] = False,
+) -> None:
+    """Print the JSON Schema of a config, for editors, or of result.json."""
+    if compare and result:
+        raise InputError("give either --compare or --result")
+    print(json.dumps(fitbench.schema("result" if result else "compare" if compare else "fit"), indent=1))

@@ -1,11 +1,16 @@
 """fit, compare and reproduce."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 import fitbench
+
+if TYPE_CHECKING:
+    from fitbench.papers.ledger import Ledger
+    from fitbench.results.ranking import ComparisonRecord
+    from fitbench.results.record import Record
 
 Config = Annotated[
     Path, typer.Argument(help="A YAML config, or the name of a shipped one (see `examples`).", show_default=False)
@@ -30,7 +35,7 @@ def fit(config: Config, out: Out = None, jobs: Jobs = None, scheduler: Scheduler
     from fitbench.report.tables import fit_tables
 
     out = out or Path("runs", config.stem)
-    record = fitbench.fit(config, out, jobs=jobs, scheduler=scheduler, report=report).to_dict()
+    record = cast("Record", fitbench.fit(config, out, jobs=jobs, scheduler=scheduler, report=report).to_dict())
     say(record["title"], *record["summary"])
     show(fit_tables.coefficient_table(record), fit_tables.statistics_table(record), fit_tables.fluid_table(record))
     show(
@@ -51,7 +56,8 @@ def compare(
     from fitbench.report.tables.comparison_tables import ranking_table
 
     out = out or Path("runs", config.stem)
-    record = fitbench.compare(config, out, jobs=jobs, scheduler=scheduler, report=report).to_dict()
+    comparison = fitbench.compare(config, out, jobs=jobs, scheduler=scheduler, report=report)
+    record = cast("ComparisonRecord", comparison.to_dict())
     say(record["title"], *lead(record))
     show(ranking_table(record))
     warn(record["warnings"])
@@ -81,11 +87,11 @@ def reproduce(
     from fitbench.papers import ledger_tables
 
     out = out or Path("runs", paper or "reproduce")
-    ledger = fitbench.reproduce(paper, out, jobs=jobs, scheduler=scheduler, report=report)
+    ledger = cast("Ledger", fitbench.reproduce(paper, out, jobs=jobs, scheduler=scheduler, report=report))
     say(ledger_tables.headline(ledger))
     show(ledger_tables.summary_table(ledger))
     for title, claims in ledger_tables.by_table(ledger, paper).items() if paper else ():
-        also = ledger["papers"][paper]["also_label"]
+        also = ledger["papers"][claims[0]["paper"]]["also_label"]
         show(
             ledger_tables.layout_table(title, claims)
             or ledger_tables.claim_table(title, claims, also, links=False, causes=False)

@@ -1,7 +1,6 @@
 """The bootstrap: refit to points, or to whole sources, drawn with replacement."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,6 +8,7 @@ from scipy.special import ndtr
 from fitbench.core.arrays import Array, thinned
 from fitbench.core.errors import listing
 from fitbench.inference.covariance import Covariance, student_quantile
+from fitbench.inference.records import Intervals, Lost
 from fitbench.solver.local import refit
 from fitbench.solver.objective import Objective
 from fitbench.tasks.runner import Runner
@@ -50,7 +50,8 @@ def bootstrap(
     seed: int,
     level: float,
     runner: Runner,
-) -> dict[str, Any]:
+) -> tuple[Intervals, list[str]]:
+    """With warnings about them."""
     units = int(groups.max()) + 1
     by_source = units < len(groups)
     label = "bootstrap by source" if by_source else "bootstrap"
@@ -66,10 +67,13 @@ def bootstrap(
         )
     if by_source and units < 5:
         warnings.append(f"{label}: {units} sources are too few for its intervals to be more than a rough guide")
-    found: dict[str, Any] = summarise_samples(samples, names, tail)
-    found |= {"count": count, "failed": failed, "warnings": warnings}
+    found = summarise_samples(samples, names, tail)
+    found |= {"count": count, "failed": failed}
     blind, lost = _unfixed_by_samples(objective, optimum, covariance, groups, count, seed)
-    found |= {"unfixed_samples": blind, "lost": {"part": lost, "whole": covariance.root} if blind else None}
+    found |= {
+        "unfixed_samples": blind,
+        "lost": {"part": lost.tolist(), "whole": covariance.root.tolist()} if blind else None,
+    }
     unfixed = is_lost(found["lost"], np.eye(len(names))) & ~covariance.undetermined
     found["unfixed"] = np.array(names)[unfixed].tolist()
     if unfixed.any():
@@ -80,7 +84,7 @@ def bootstrap(
     # Refits never move what the data do not fix, which would look like certainty.
     for name in np.array(names)[unfixed | covariance.undetermined]:
         found["intervals"][name], found["stderr"][name] = [None, None], None
-    return found
+    return found, warnings
 
 
 def _unfixed_by_samples(
@@ -102,24 +106,26 @@ def _unfixed_by_samples(
     return blind, root @ axes * np.sqrt(np.maximum(shares, 0))
 
 
-def is_lost(lost: dict[str, Any] | None, jacobian: Array) -> Array:
+def is_lost(lost: Lost | None, jacobian: Array) -> Array:
     """For each column's quantity, whether the samples miss more of its variance than an interval can bear."""
     if not lost:
         return np.zeros(jacobian.shape[1], dtype=bool)
-    part, whole = (((np.array(lost[key], dtype=float).T @ jacobian) ** 2).sum(axis=0) for key in ("part", "whole"))
+    part, whole = (
+        ((np.array(root, dtype=float).T @ jacobian) ** 2).sum(axis=0) for root in (lost["part"], lost["whole"])
+    )
     return np.asarray(part > _TOLERATED_FAILURES * whole)
 
 
-def summarise_samples(samples: Array, names: list[str], tail: float) -> dict[str, Any]:
+def summarise_samples(samples: Array, names: list[str], tail: float) -> Intervals:
     enough, stored = len(samples) > 1, thinned(samples, MOST_STORED_SAMPLES)
     own = _for_a_sample(tail, len(samples))
     ends = np.quantile(samples, [own, 1 - own], axis=0).T if enough else np.full((len(names), 2), np.nan)
     spread = samples.std(axis=0, ddof=1) if enough else np.full(len(names), np.nan)
     return {
-        "intervals": dict(zip(names, ends, strict=True)),
+        "intervals": dict(zip(names, ends.tolist(), strict=True)),
         "stderr": dict(zip(names, spread, strict=True)),
         "tail": _for_a_sample(tail, len(stored)),
-        "samples": stored,
+        "samples": stored.tolist(),
     }
 
 

@@ -1,13 +1,12 @@
 """Saying in plain words which coefficients the data do not fix, and what to do about it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from fitbench.core.arrays import Array
 from fitbench.core.errors import listing
 from fitbench.inference.covariance import Covariance
+from fitbench.inference.records import Finding
 from fitbench.solver.local import Solution, refit
 from fitbench.solver.objective import Objective
 
@@ -17,14 +16,6 @@ _FAR = 20.0
 # model's are also used one by one, in tables and mixing rules; a formula's only together.
 _TRADE_OFF_SINGLY, _TRADE_OFF_TOGETHER = 0.97, 0.999
 _LOOSE = 0.5
-
-
-@dataclass(frozen=True)
-class Finding:
-    # runaway, undetermined, bound or weak
-    kind: str
-    coefficients: list[str]
-    message: str
 
 
 def _both(names: list[str]) -> str:
@@ -86,11 +77,21 @@ def diagnose(
             f"the fit is running away down a valley, with {_both(moves)}: the data do not determine a finite optimum"
         )
         findings.append(
-            Finding("runaway", named(running), f"{message}. {advice}, add a prior, or try another residual.")
+            Finding(
+                kind="runaway",
+                coefficients=named(running),
+                message=f"{message}. {advice}, add a prior, or try another residual.",
+            )
         )
     if (idle := covariance.no_effect & ~running).any():
         message = f"the data do not determine {_both(named(idle))}: no effect on any fitted point"
-        findings.append(Finding("undetermined", named(idle), f"{message}. Fix it, or add data that depend on it."))
+        findings.append(
+            Finding(
+                kind="undetermined",
+                coefficients=named(idle),
+                message=f"{message}. Fix it, or add data that depend on it.",
+            )
+        )
     null = covariance.null_directions
     for members in _groups(np.abs(null.T @ null) > 1e-5):
         if not running[members].any():
@@ -99,11 +100,19 @@ def diagnose(
                 f"the data do not determine {_both(named(members))} separately, only "
                 f"{_combination(members, x, covariance)}"
             )
-            findings.append(Finding("undetermined", named(members), f"{message}. Fix or tie {max(spare, 1)} of them."))
+            findings.append(
+                Finding(
+                    kind="undetermined",
+                    coefficients=named(members),
+                    message=f"{message}. Fix or tie {max(spare, 1)} of them.",
+                )
+            )
     for j in np.flatnonzero(covariance.at_bound):
         side = "lower" if x[j] <= objective.lower[j] else "upper"
         message = f"{names[j]} is at its {side} bound of {x[j]:g}, so it has no error and the others' take it as fixed"
-        findings.append(Finding("bound", [names[j]], f"{message}. Widen the bound, or fix it there."))
+        findings.append(
+            Finding(kind="bound", coefficients=[names[j]], message=f"{message}. Widen the bound, or fix it there.")
+        )
     return findings + _weak(names, x, covariance, running, _TRADE_OFF_SINGLY if used_singly else _TRADE_OFF_TOGETHER)
 
 
@@ -142,8 +151,14 @@ def _weak(names: list[str], x: Array, covariance: Covariance, running: Array, tr
             f"{_combination(members, x, covariance)} far better than each one. To use them singly, fix or tie one, "
             "or add data over a wider range."
         )
-        findings.append(Finding("weak", group, message))
+        findings.append(Finding(kind="weak", coefficients=group, message=message))
     if loose := [names[j] for j in np.flatnonzero((covariance.stderr > _LOOSE * np.abs(x)) & ~grouped)]:
         message = f"poorly determined, with a standard error above half the value: {_both(loose)}"
-        findings.append(Finding("weak", loose, f"{message}. Fixing or tying one, or a prior, would steady the fit."))
+        findings.append(
+            Finding(
+                kind="weak",
+                coefficients=loose,
+                message=f"{message}. Fixing or tying one, or a prior, would steady the fit.",
+            )
+        )
     return findings

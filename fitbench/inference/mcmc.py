@@ -8,6 +8,7 @@ from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError
 from fitbench.inference.bootstrap import summarise_samples
 from fitbench.inference.covariance import Covariance
+from fitbench.inference.records import Intervals
 from fitbench.solver.objective import Objective
 from fitbench.tasks.runner import Runner
 
@@ -33,13 +34,11 @@ def sample_posterior(
     seed: int,
     level: float,
     runner: Runner,
-) -> dict[str, Any]:
+) -> tuple[Intervals, list[str]]:
+    """With warnings about them."""
     usable = covariance.usable
     if covariance.undetermined.any() or not (covariance.stderr[usable] > 0).all() or not usable.any():
-        return {
-            "intervals": {},
-            "warnings": ["MCMC was skipped: it needs scatter in the data and every coefficient determined"],
-        }
+        return {"intervals": {}}, ["MCMC was skipped: it needs scatter in the data and every coefficient determined"]
     # Uncorrelated directions, so that an ill-conditioned fit is sampled as easily as any other.
     steps_apart = np.hstack([covariance.factor, np.diag(1e-3 * objective.scale)[:, covariance.at_bound]])
     shared = (objective, optimum, steps_apart, _known_variance(objective, covariance), max(steps, 10), seed)
@@ -59,8 +58,7 @@ def sample_posterior(
     return summarise_samples(samples, names, (1 - level) / 2) | {
         "count": steps,
         "autocorrelation_time": time,
-        "warnings": warnings,
-    }
+    }, warnings
 
 
 def _known_variance(objective: Objective, covariance: Covariance) -> float | None:

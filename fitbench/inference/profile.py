@@ -6,6 +6,7 @@ import numpy as np
 
 from fitbench.core.arrays import Array
 from fitbench.inference.covariance import Covariance
+from fitbench.inference.records import Intervals
 from fitbench.solver.local import Solution, refit
 from fitbench.solver.objective import Objective
 from fitbench.tasks.runner import Runner
@@ -15,8 +16,8 @@ _MOST_STEPS = 40
 
 def profile(
     objective: Objective, best: Solution, covariance: Covariance, names: list[str], level: float, runner: Runner
-) -> dict[str, Any]:
-    """Intervals, with None for a side that the data leave open."""
+) -> tuple[Intervals, list[str]]:
+    """Intervals, with None for a side that the data leave open; and warnings."""
     # A rise in cost of `units[j]` is one squared standard error, whatever the weights and the loss.
     with np.errstate(all="ignore"):
         units = np.diag(covariance.matrix) / np.diag(covariance.inverse_curvature)
@@ -24,20 +25,19 @@ def profile(
     threshold = covariance.quantile(level)
     shared = (objective, best.x, best.cost, covariance.inverse_curvature, units, threshold)
     sides = runner.map("profiles", _walk, shared, [(j, sign) for j in wanted for sign in (-1, 1)])
-    found: dict[str, Any] = {"intervals": {}, "curves": {}, "samples": [], "threshold": threshold, "warnings": []}
+    found: Intervals = {"intervals": {}, "curves": {}, "samples": [], "threshold": threshold}
+    warnings = []
     for j, below, above in zip(wanted, sides[::2], sides[1::2], strict=True):
         found["intervals"][names[j]] = [below["end"], above["end"]]
         found["curves"][names[j]] = sorted([*below["curve"], [best.x[j], 0.0], *above["curve"]])
         found["samples"] += below["inside"] + above["inside"]
         if below["found_lower"] or above["found_lower"]:
-            found["warnings"].append(
+            warnings.append(
                 f"the profile of {names[j]} found a lower cost: the fit is a local optimum. Use more `starts`."
             )
         if open_sides := [word for word, side in (("below", below), ("above", above)) if side["end"] is None]:
-            found["warnings"].append(
-                f"the profile likelihood puts no limit on {names[j]} from {' or '.join(open_sides)}"
-            )
-    return found
+            warnings.append(f"the profile likelihood puts no limit on {names[j]} from {' or '.join(open_sides)}")
+    return found, warnings
 
 
 def _walk(shared: tuple[Objective, Array, float, Array, Array, float], side: tuple[int, int]) -> dict[str, Any]:

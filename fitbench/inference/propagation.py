@@ -1,27 +1,26 @@
 """The covariance as a result stores it, and carrying it into predictions and tied coefficients."""
 
-from typing import Any
-
 import numpy as np
 
 from fitbench.core.arrays import Array
 from fitbench.inference.covariance import Covariance
+from fitbench.inference.records import CovarianceRecord
 
 
-def covariance_record(names: list[str], covariance: Covariance) -> dict[str, Any]:
+def covariance_record(names: list[str], covariance: Covariance) -> CovarianceRecord:
     unseen = np.vstack([covariance.null_directions / covariance.norms, np.eye(len(names))[covariance.no_effect]])
     return {
         "names": names,
         "method": covariance.method,
         "degrees_of_freedom": covariance.degrees_of_freedom,
-        "matrix": covariance.matrix,
-        "factor": covariance.factor,
-        "correlation": covariance.correlation,
-        "undetermined_directions": unseen,
+        "matrix": covariance.matrix.tolist(),
+        "factor": covariance.factor.tolist(),
+        "correlation": covariance.correlation.tolist(),
+        "undetermined_directions": unseen.tolist(),
     }
 
 
-def propagated_variance(covariance: dict[str, Any], jacobian: Array) -> Array:
+def propagated_variance(covariance: CovarianceRecord, jacobian: Array) -> Array:
     """Of each column's quantity; NaN where it depends on something that the data do not fix."""
     count = len(covariance["names"])
     matrix = np.array(covariance["matrix"], dtype=float).reshape(count, count)

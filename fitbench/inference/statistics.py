@@ -1,13 +1,13 @@
 """How well a model fits: deviations, information criteria, and the points that stand out."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import fdtrc, ndtri
 
 from fitbench.core.arrays import Array
 from fitbench.inference.covariance import Covariance
+from fitbench.inference.records import Criteria, Statistics
 from fitbench.solver.losses import robust_scatter
 from fitbench.solver.objective import Objective
 
@@ -29,7 +29,7 @@ class Deviations:
     observed: Array
     percent: Array
 
-    def summary(self, rows: Array | slice = slice(None)) -> dict[str, Any]:
+    def summary(self, rows: Array | slice = slice(None)) -> Statistics:
         """Any undefined prediction makes every figure NaN: an average over the rest would flatter the model."""
         calculated, observed, percent = self.calculated[rows], self.observed[rows], self.percent[rows]
         # A measured zero has no percentage.
@@ -47,7 +47,7 @@ class Deviations:
             }
 
 
-def information_criteria(residuals: Array, weights: Array, free: int) -> dict[str, float]:
+def information_criteria(residuals: Array, weights: Array, free: int) -> Criteria:
     """For normal errors of unknown size; comparable between fits to the same points with the same residual."""
     count = len(residuals)
     with np.errstate(all="ignore"):

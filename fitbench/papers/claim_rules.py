@@ -3,16 +3,17 @@
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from fnmatch import fnmatch
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from fitbench.catalogue import lookup
 from fitbench.data.points import overall_kind
 from fitbench.papers.declaration import Claim, Paper
+from fitbench.papers.ledger import Evidence, JudgedClaim, Verdict
 from fitbench.results.record import Record, has_free_coefficients
 
-VERDICTS = ("reproduced", "consistent", "differs", "untestable")
+VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 OWN_POINTS_NEEDED = 0.9
 STATISTIC_TOLERANCE = 0.1
 STANDARD_ERRORS = 2.0
@@ -35,7 +36,7 @@ def rounding(printed: str) -> float:
     return float(Decimal(5).scaleb(int(Decimal(printed).as_tuple().exponent) - 1))
 
 
-def verdict(kind: str, share: float, *, matches: bool, compatible: bool) -> str:
+def verdict(kind: str, share: float, *, matches: bool, compatible: bool) -> Verdict:
     if kind == "synthetic":
         return "untestable"
     if matches and share >= OWN_POINTS_NEEDED:
@@ -54,12 +55,10 @@ def studies_of(claim: Claim, paper: Paper) -> list[str]:
     return list(claim.ranking.values()) or ([claim.study] if claim.study else [])
 
 
-def judge_claim(
-    claim: Claim, paper: Paper, records: Mapping[str, Record], obstacles: Mapping[str, str]
-) -> dict[str, Any]:
+def judge_claim(claim: Claim, paper: Paper, records: Mapping[str, Record], obstacles: Mapping[str, str]) -> JudgedClaim:
     """`obstacles` says, by study, why it has no record."""
     names = studies_of(claim, paper)
-    entry: dict[str, Any] = {
+    entry: JudgedClaim = {
         "paper": paper.name,
         "table": claim.table,
         "claim": claim.claim,
@@ -86,14 +85,20 @@ def judge_claim(
     found, matches, compatible = (
         _ranking(claim, used) if claim.ranking else _number(claim, used, weights, records.get(claim.also))
     )
-    entry |= found | {"data": kind, "own_points_percent": 100 * share, "study": None if claim.pooled else names[0]}
+    entry = {
+        **entry,
+        **found,
+        "data": kind,
+        "own_points_percent": 100 * share,
+        "study": None if claim.pooled else names[0],
+    }
     if not claim.untestable:
         entry["verdict"] = verdict(kind, share, matches=matches, compatible=compatible)
         entry["cause"] = _cause(claim, paper, entry)
     return entry
 
 
-def _published(claim: Claim) -> Any:
+def _published(claim: Claim) -> float | str | None:
     if claim.ranking:
         return next(iter(claim.ranking)) if claim.winner_only else " < ".join(claim.ranking)
     return float(claim.published) if claim.published else None
@@ -103,11 +108,16 @@ def _declared_sources(study: dict[str, Any]) -> list[str]:
     return [each if isinstance(each, str) else each["name"] for each in study["datasets"]]
 
 
-def _ranking(claim: Claim, used: list[Record]) -> tuple[dict[str, Any], bool, bool]:
-    aads = {label: record["statistics"]["aad_percent"] for label, record in zip(claim.ranking, used, strict=True)}
+def _aad(record: Record) -> float:
+    aad = record["statistics"]["aad_percent"]
+    return np.inf if aad is None else aad
+
+
+def _ranking(claim: Claim, used: list[Record]) -> tuple[Evidence, bool, bool]:
+    aads = {label: _aad(record) for label, record in zip(claim.ranking, used, strict=True)}
     order = sorted(aads, key=aads.__getitem__)
     same_winner = order[0] == next(iter(claim.ranking))
-    found = {
+    found: Evidence = {
         "ours": " < ".join(order),
         "aad_percent": {label: aads[label] for label in order},
         "n": used[0]["statistics"]["n"],
@@ -115,42 +125,45 @@ def _ranking(claim: Claim, used: list[Record]) -> tuple[dict[str, Any], bool, bo
     return found, same_winner if claim.winner_only else order == list(claim.ranking), same_winner
 
 
-def _number(
-    claim: Claim, used: list[Record], weights: list[int], also: Record | None
-) -> tuple[dict[str, Any], bool, bool]:
-    def mean(statistic: str, *, refitted: bool) -> float | None:
+def _number(claim: Claim, used: list[Record], weights: list[int], also: Record | None) -> tuple[Evidence, bool, bool]:
+    def mean(statistic: Literal["aad_percent", "max_percent", "r2"], *, refitted: bool) -> float | None:
         if refitted and not all(map(has_free_coefficients, used)):
             return None
         values = [
-            r["published_statistics" if has_free_coefficients(r) and not refitted else "statistics"][statistic]
+            (r["published_statistics"] if has_free_coefficients(r) and not refitted else r["statistics"])[statistic]
             for r in used
         ]
-        return None if None in values else float(np.average(values, weights=weights))
+        return None if None in values else float(np.average(np.array(values), weights=weights))
 
     published = float(claim.published)
     paper_aad = published if claim.statistic == "aad_percent" else claim.paper_aad
-    aads = {"published_aad_percent": mean("aad_percent", refitted=False), "paper_aad_percent": paper_aad}
-    aads["refit_aad_percent"] = mean("aad_percent", refitted=True)
-    found: dict[str, Any] = {"n": sum(record["statistics"]["n"] for record in used), **aads}
-    found["refit_converged"] = all(record["converged"] for record in used)
+    as_published, refit = mean("aad_percent", refitted=False), mean("aad_percent", refitted=True)
+    found: Evidence = {
+        "n": sum(record["statistics"]["n"] for record in used),
+        "published_aad_percent": as_published,
+        "paper_aad_percent": paper_aad,
+        "refit_aad_percent": refit,
+        "refit_converged": all(record["converged"] for record in used),
+    }
     if claim.statistic:
-        found |= {"ours": mean(claim.statistic, refitted=False), "refit": mean(claim.statistic, refitted=True)}
-        found["also"] = also and also["statistics"][claim.statistic]
-        matches = found["ours"] is not None and abs(found["ours"] - published) <= STATISTIC_TOLERANCE * abs(published)
+        ours = mean(claim.statistic, refitted=False)
+        found |= {"ours": ours, "refit": mean(claim.statistic, refitted=True)}
+        found["also"] = also["statistics"][claim.statistic] if also else None
+        matches = ours is not None and abs(ours - published) <= STATISTIC_TOLERANCE * abs(published)
     else:
         fitted = used[0]["coefficients"][claim.coefficient]
         found |= {"ours": fitted["value"], "stderr": fitted["stderr"], "tied": fitted["origin"] == "tie"}
-        found["also"] = also and also["coefficients"][claim.coefficient]["value"]
+        found["also"] = also["coefficients"][claim.coefficient]["value"] if also else None
         error = (fitted["stderr"] or 0.0) if found["refit_converged"] else 0.0
         matches = abs(fitted["value"] - published) <= max(STANDARD_ERRORS * error, rounding(claim.published))
-    return found, matches, is_compatible(*aads.values())
+    return found, matches, is_compatible(as_published, paper_aad, refit)
 
 
-def _cause(claim: Claim, paper: Paper, entry: dict[str, Any]) -> str | None:
+def _cause(claim: Claim, paper: Paper, entry: JudgedClaim) -> str | None:
     if entry["verdict"] == "untestable":
         text = "Only a synthetic stand-in is on this machine."
-        if claim.recovery and entry.get("stderr"):
-            distance = abs(entry["ours"] - entry["published"]) / entry["stderr"]
+        if claim.recovery and (stderr := entry.get("stderr")) and isinstance(ours := entry["ours"], float):
+            distance = abs(ours - float(claim.published)) / stderr
             text += f" The refit lands {distance:.1f} standard errors from the value that made it."
         return text
     if entry["verdict"] != "differs":

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 from fitbench.papers import najafi, yang_zhu
+from fitbench.papers.ledger import Correlation, Ledger
 from fitbench.papers.xiong import correlations, plots
 from fitbench.report.plots.canvas import Picture
 from fitbench.report.plots.view import Figures
@@ -18,8 +18,8 @@ class Extras:
     figures: Figures = field(default_factory=dict)
     # Of its studies together, which are given by name.
     pictures: Callable[[dict[str, Fit]], list[Picture]] = lambda fits: []
-    correlations: Callable[[], list[dict[str, Any]]] = list
-    tables: Callable[[dict[str, Any]], list[Table]] = lambda ledger: []
+    correlations: Callable[[], list[Correlation]] = list
+    tables: Callable[[Ledger], list[Table]] = lambda ledger: []
 
 
 EXTRAS = {

@@ -12,7 +12,7 @@ from fitbench.report.pages import Section, page
 from fitbench.report.plots import canvas
 from fitbench.report.plots.canvas import Picture
 from fitbench.report.plots.figures import draw_pictures
-from fitbench.results.record import to_json
+from fitbench.results.storage import to_json
 from fitbench.tasks.runner import Runner
 
 

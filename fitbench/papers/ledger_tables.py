@@ -4,10 +4,10 @@ from typing import Any
 
 from fitbench.papers.claim_rules import VERDICTS
 from fitbench.papers.extras import EXTRAS
+from fitbench.papers.ledger import JudgedClaim, Ledger
 from fitbench.report.tables.formats import Link, Number, Pair, Table, as_markdown, markdown_text, number, two_digits
-from fitbench.results.record import Record
 
-Claims = list[dict[str, Any]]
+Claims = list[JudgedClaim]
 
 RULES = [
     "reproduced: we had 90 % or more of the points that the authors used, and we match: to 10 % for a statistic, to "
@@ -20,12 +20,12 @@ RULES = [
 _MARKS = {"reproduced": "", "consistent": "", "differs": " ✗", "untestable": " ?"}
 
 
-def headline(ledger: Record) -> str:
+def headline(ledger: Ledger) -> str:
     totals = ", ".join(f"{sum(row[name] for row in ledger['summary'])} {name}" for name in VERDICTS)
     return f"{len(ledger['claims'])} claims: {totals}."
 
 
-def summary_table(ledger: Record) -> Table:
+def summary_table(ledger: Ledger) -> Table:
     rows = [
         [row["paper"], row["table"], ", ".join(row["data"]) or "none", *(number(row[name], "d") for name in VERDICTS)]
         for row in ledger["summary"]
@@ -33,7 +33,7 @@ def summary_table(ledger: Record) -> Table:
     return Table("Summary", ["paper", "table", "data", *VERDICTS], rows)
 
 
-def by_table(ledger: Record, paper: str) -> dict[str, Claims]:
+def by_table(ledger: Ledger, paper: str) -> dict[str, Claims]:
     tables: dict[str, Claims] = {}
     for claim in ledger["claims"]:
         if claim["paper"] == paper:
@@ -50,15 +50,19 @@ def layout_table(title: str, claims: Claims) -> Table | None:
     claims = [claim for claim in claims if claim["row"]]
     if len(claims) < 2:
         return None
-    columns = list(dict.fromkeys(claim["column"] for claim in claims))
-    cells = {(claim["row"], claim["column"]): claim for claim in claims}
+    columns = list(dict.fromkeys(claim["column"] or "" for claim in claims))
+    cells = {(claim["row"], claim["column"] or ""): claim for claim in claims}
 
     def cell(row: str, column: str) -> str:
         claim = cells.get((row, column))
-        return Pair.of(claim["printed"], (_shown(claim["ours"]) or "none") + _MARKS[claim["verdict"]]) if claim else ""
+        return (
+            Pair.of(claim["printed"] or "", (_shown(claim["ours"]) or "none") + _MARKS[claim["verdict"]])
+            if claim
+            else ""
+        )
 
     rows = []
-    for row in dict.fromkeys(claim["row"] for claim in claims):
+    for row in dict.fromkeys(claim["row"] or "" for claim in claims):
         kinds = sorted({claim["data"] for claim in claims if claim["row"] == row})
         rows.append([row, ", ".join(kinds), *(cell(row, column) for column in columns)])
     note = (
@@ -71,14 +75,14 @@ def layout_table(title: str, claims: Claims) -> Table | None:
 
 
 def claim_table(title: str, claims: Claims, also_label: str, *, links: bool, causes: bool = True) -> Table:
-    def name(claim: dict[str, Any]) -> str:
+    def name(claim: JudgedClaim) -> str:
         target = f"fits/{claim['paper']}/{claim['study']}/report.html"
         return Link.to(target, claim["claim"]) if links and claim["study"] else claim["claim"]
 
     rows = [
         [
             name(claim),
-            Number(claim["printed"]) if claim["printed"] else claim["published"] or "",
+            Number(claim["printed"]) if claim["printed"] else str(claim["published"] or ""),
             _shown(claim["ours"]),
             "tied" if claim.get("tied") else two_digits(claim.get("stderr")),
             _shown(claim.get("refit")),
@@ -96,11 +100,11 @@ def claim_table(title: str, claims: Claims, also_label: str, *, links: bool, cau
     return Table(title, headers, rows).without_empty_columns()
 
 
-def _unsettled(claim: dict[str, Any]) -> str:
+def _unsettled(claim: JudgedClaim) -> str:
     return "The refit did not converge." if claim.get("refit_converged") is False else ""
 
 
-def ledger_markdown(ledger: Record, *, links: bool) -> str:
+def ledger_markdown(ledger: Ledger, *, links: bool) -> str:
     blocks = ["# Reproduction ledger", headline(ledger), as_markdown(summary_table(ledger))]
     blocks += ["\n".join(f"- {markdown_text(line)}" for line in RULES + ledger["notices"])]
     for paper, about in ledger["papers"].items():

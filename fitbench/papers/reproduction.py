@@ -12,10 +12,14 @@ from fitbench.core.arrays import plain
 from fitbench.core.errors import InputError
 from fitbench.core.libraries import library_versions
 from fitbench.data.points import Dataset
-from fitbench.papers.claim_rules import VERDICTS, judge_claim
+from fitbench.papers.claim_rules import judge_claim
 from fitbench.papers.declaration import Paper
 from fitbench.papers.extras import EXTRAS
+from fitbench.papers.ledger import JudgedClaim, Ledger, TableSummary
 from fitbench.results.fit import Fit
+from fitbench.results.sections import (
+    DatasetRecord,
+)
 from fitbench.studies.engine import run_as_task
 from fitbench.studies.study import Study, build_study
 from fitbench.tasks.runner import Runner
@@ -26,7 +30,7 @@ LEDGER_FORMAT = 1
 @dataclass(frozen=True)
 class Reproduction:
     papers: list[Paper]
-    ledger: dict[str, Any]
+    ledger: Ledger
     # By paper, then by study.
     results: dict[str, dict[str, Fit]]
 
@@ -90,7 +94,7 @@ def reproduce(planned: Plan, runner: Runner) -> Reproduction:
     datasets = {
         d["name"]: d for by_study in results.values() for result in by_study.values() for d in result.record["datasets"]
     }
-    ledger = {
+    ledger: Ledger = {
         "format": LEDGER_FORMAT,
         "papers": {
             paper.name: {"citation": paper.citation, "also_label": paper.also_label} for paper in planned.papers
@@ -99,25 +103,35 @@ def reproduce(planned: Plan, runner: Runner) -> Reproduction:
         "notices": _notices(datasets),
         "claims": claims,
         "correlations": [row for paper in results for row in EXTRAS[paper].correlations()],
-        "datasets": [{key: each[key] for key in ("name", "kind", "sha256")} for each in datasets.values()],
+        "datasets": [{"name": name, "kind": d["kind"], "sha256": d["sha256"]} for name, d in datasets.items()],
         "versions": library_versions(),
     }
     return Reproduction(planned.papers, plain(ledger), results)
 
 
-def _summary(claims: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    tables: dict[tuple[str, str], list[dict[str, Any]]] = {}
+def _summary(claims: list[JudgedClaim]) -> list[TableSummary]:
+    tables: dict[tuple[str, str], list[JudgedClaim]] = {}
     for claim in claims:
         tables.setdefault((claim["paper"], claim["table"]), []).append(claim)
-    rows = []
+    rows: list[TableSummary] = []
     for (paper, table), own in tables.items():
         counts = Counter(claim["verdict"] for claim in own)
         kinds = sorted({claim["data"] for claim in own} - {"none"})
-        rows.append({"paper": paper, "table": table, "data": kinds, **{name: counts[name] for name in VERDICTS}})
+        rows.append(
+            {
+                "paper": paper,
+                "table": table,
+                "data": kinds,
+                "reproduced": counts["reproduced"],
+                "consistent": counts["consistent"],
+                "differs": counts["differs"],
+                "untestable": counts["untestable"],
+            }
+        )
     return rows
 
 
-def _notices(datasets: dict[str, dict[str, Any]]) -> list[str]:
+def _notices(datasets: dict[str, DatasetRecord]) -> list[str]:
     stand_ins = [name for name, each in datasets.items() if each["kind"] != "measured"]
     notices = []
     if stand_ins:

@@ -9,8 +9,8 @@ from fitbench.report.plots import canvas
 from fitbench.report.plots.comparison_plots import heat_map, side_by_side
 from fitbench.report.tables.comparison_tables import cell_table, folder_of, ranking_table
 from fitbench.report.tables.formats import as_latex, as_markdown, frame_as_csv
-from fitbench.results.ranking import Ranking
-from fitbench.results.record import Record, to_json
+from fitbench.results.ranking import ComparisonRecord, Ranking
+from fitbench.results.storage import to_json
 
 
 def comparison_files(comparison: Ranking, *, report: bool) -> Files:
@@ -47,7 +47,7 @@ def comparison_files(comparison: Ranking, *, report: bool) -> Files:
     }
 
 
-def lead(record: Record) -> list[str]:
+def lead(record: ComparisonRecord) -> list[str]:
     best, *rest = record["ranking"]
     if best["rank"] is None:
         return [f"No model can be ranked by {record['ranked_by']}: none has that figure for all the points."]

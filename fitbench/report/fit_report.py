@@ -10,7 +10,8 @@ from fitbench.report.plots.canvas import Picture
 from fitbench.report.tables import fit_tables
 from fitbench.report.tables.formats import frame_as_csv, in_every_format
 from fitbench.results.fit import Fit
-from fitbench.results.record import has_free_coefficients, to_json
+from fitbench.results.record import has_free_coefficients
+from fitbench.results.storage import to_json
 
 
 def table_files(result: Fit) -> Files:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from fitbench.core.arrays import Array
-from fitbench.results.record import Record, read_record
+from fitbench.results.record import Record
+from fitbench.results.storage import read_record
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,46 +1,61 @@
-"""The stored form of a result: result.json."""
+"""A result as result.json holds it. A docstring under a key becomes its description in the JSON Schema."""
 
-import json
-from pathlib import Path
-from typing import Any
+from typing import NotRequired
 
-from fitbench.core import limits
-from fitbench.core.errors import InputError
-from fitbench.core.files import decode, read_bytes
+from typing_extensions import TypedDict
+
+from fitbench.inference.records import CovarianceRecord, Figure, Finding, FitStatistics, Statistics, Uncertainty
+from fitbench.results import sections
+from fitbench.search.starts import StartsRecord
 
 FORMAT = 1
-Record = dict[str, Any]
 
-_REQUIRED = {"model": dict, "config": dict, "coefficients": dict, "statistics": dict, "datasets": list, "ranges": dict}
+
+class Record(TypedDict):
+    """The result of one fit. Whatever is undefined is null."""
+
+    format: int
+    title: str
+    model: sections.ModelRecord
+    converged: bool
+    """The optimum passed its test, and no coefficient is running away."""
+    usable: bool
+    """Converged within the tolerance on sound data, with every coefficient determined and a physical surface."""
+    summary: list[str]
+    warnings: list[str]
+    coefficients: dict[str, sections.CoefficientRecord]
+    statistics: FitStatistics
+    """Of the fitted points."""
+    start_statistics: Statistics
+    published_statistics: Statistics
+    held_out_statistics: Statistics | None
+    datasets: list[sections.DatasetRecord]
+    fluids: NotRequired[list[sections.FluidRecord]]
+    """Each pure fluid or mixture; its held-out points apart."""
+    tolerance_percent: NotRequired[Figure]
+    ranges: sections.Ranges
+    """Of the fitted inputs."""
+    conditions: NotRequired[sections.Conditions]
+    identifiability: list[Finding]
+    surface: list[str]
+    """The ways in which the fitted model is not physical."""
+    covariance: CovarianceRecord
+    outliers: sections.UnusualPoints
+    influential: sections.UnusualPoints
+    solver: sections.SolverRecord
+    starts: StartsRecord | None
+    uncertainty: Uncertainty
+    validation: sections.ValidationRecord | None
+    seed: int
+    versions: dict[str, str]
+    diagnosis: NotRequired[list[sections.Diagnosis]]
+    """What is probably wrong, in the order to check."""
+    config: sections.ResolvedConfig
+    stages: list[sections.Stage]
+    """The earlier fits that gave coefficients."""
+    fitted_points: NotRequired[str]
+    """Fingerprints, of twelve hexadecimal digits each, of the points that bore on the coefficients."""
 
 
 def has_free_coefficients(record: Record) -> bool:
     return bool(record["covariance"]["names"])
-
-
-def to_json(record: Record) -> str:
-    return json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
-
-
-def read_record(path: Path) -> Record:
-    """`path` is a result.json or the folder that holds one."""
-    path = path / "result.json" if path.is_dir() else path
-    try:
-        record = json.loads(decode(read_bytes(path, limits.RESULT_BYTES), str(path)))
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON ({error})") from None
-    if not isinstance(record, dict) or type(record.get("format")) is not int:
-        raise InputError(f"{path}: not a fitbench result")
-    if record["format"] > FORMAT:
-        raise InputError(
-            f"{path} has format {record['format']}, from a newer fitbench than this one. Upgrade fitbench."
-        )
-    for key, kind in _REQUIRED.items():
-        if not isinstance(record.get(key), kind):
-            raise InputError(f"{path}: not a whole fitbench result: '{key}' is missing")
-    for name, entry in record["coefficients"].items():
-        if not isinstance(entry, dict) or type(entry.get("value")) not in (int, float) or "origin" not in entry:
-            raise InputError(f"{path}: the coefficient '{name}' has no value, or no origin")
-    return record

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from typing_extensions import TypedDict
 
 from fitbench.core.arrays import Array
 from fitbench.search.plan import Plan
@@ -15,6 +16,20 @@ from fitbench.tasks.runner import Runner
 
 _REWEIGHTING_ROUNDS = 20
 _GLOBAL_EVALUATIONS_A_COEFFICIENT = 3_000
+
+
+class Optimum(TypedDict):
+    cost: float
+    starts: int
+    coefficients: dict[str, float]
+
+
+class StartsRecord(TypedDict):
+    count: int
+    failed: int
+    not_converged: int
+    optima: list[Optimum]
+    costs: list[float]
 
 
 @dataclass(frozen=True)
@@ -146,12 +161,12 @@ def _global_search(objective: Objective, start: Array, options: Settings) -> Sol
     return replace(polished, evaluations=polished.evaluations + rough.nfev)
 
 
-def summarise_starts(starts: list[Solution], names: list[str], objective: Objective) -> dict[str, Any]:
+def summarise_starts(starts: list[Solution], names: list[str], objective: Objective) -> StartsRecord:
     """The distinct optima, best first, and how many starts reached each."""
-    optima: list[dict[str, Any]] = []
+    optima: list[Optimum] = []
     noise = objective.cost_of(np.full(1, 1e-10 * objective.data_size))
 
-    def same(solution: Solution, optimum: dict[str, Any]) -> bool:
+    def same(solution: Solution, optimum: Optimum) -> bool:
         if not np.isclose(solution.cost, optimum["cost"], rtol=1e-6, atol=noise):
             return False
         # Along a direction that the data do not fix, every point is the same optimum.

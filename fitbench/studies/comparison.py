@@ -1,6 +1,6 @@
 """Ranking models on the same data."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -8,12 +8,17 @@ from fitbench.core.arrays import Array, plain
 from fitbench.core.errors import InputError, listing
 from fitbench.data.isotherms import isotherms
 from fitbench.inference.contrast import contrast
+from fitbench.inference.records import (
+    Figure,
+)
 from fitbench.results.fit import Fit
-from fitbench.results.ranking import Ranking
+from fitbench.results.ranking import Cell, ComparisonRecord, Ranking, Row
 from fitbench.studies.contest import Contender, Contest, contest_studies
 from fitbench.studies.engine import run_as_task
 from fitbench.studies.study import Study
 from fitbench.tasks.runner import Runner
+
+_Key = Literal["aad_percent", "validation_aad_percent"]
 
 
 def run_contest(contest: Contest, runner: Runner) -> Ranking:
@@ -30,12 +35,10 @@ def run_contest(contest: Contest, runner: Runner) -> Ranking:
         raise InputError(f"no model can be used on these data. The first reason: {reasons[0]}")
     rows = [_row(each, results.get(each.label), errors.get(each.label), contest) for each in contest.contenders]
     validation = contest.config.validation
-    key = "validation_aad_percent" if validation else "aad_percent"
-    rows.sort(
-        key=lambda row: (row["failed_datasets"], *(np.inf if row[k] is None else row[k] for k in (key, "aad_percent")))
-    )
+    key: _Key = "validation_aad_percent" if validation else "aad_percent"
+    rows.sort(key=lambda row: (row["failed_datasets"], _last_if_none(row[key]), _last_if_none(row["aad_percent"])))
     clusters = _add_ranks(rows, key, results, studies, contest)
-    record = {
+    record: ComparisonRecord = {
         "format": 1,
         "title": contest.config.title or "Comparison of models",
         "ranked_by": f"AAD in {validation.method} validation" if validation else "AAD",
@@ -45,6 +48,10 @@ def run_contest(contest: Contest, runner: Runner) -> Ranking:
         "ranking": rows,
     }
     return Ranking(plain(record), {row["model"]: results[row["model"]] for row in rows if row["model"] in results})
+
+
+def _last_if_none(figure: Figure) -> float:
+    return np.inf if figure is None else figure
 
 
 def _shared_warnings(results: dict[str, Fit]) -> list[str]:
@@ -60,37 +67,43 @@ def _shared_warnings(results: dict[str, Fit]) -> list[str]:
     return [text if len(labels) == len(results) else f"{listing(labels, 4)}: {text}" for text, labels in raised.items()]
 
 
-def _row(contender: Contender, result: Fit | None, error: str | None, contest: Contest) -> dict[str, Any]:
-    record = result.record if result else {}
-    overall, own = record.get("statistics", {}), {each["name"]: each for each in record.get("datasets", ())}
-    cells = {
-        name: {"aad_percent": own[name]["aad_percent"]}
-        if name in own
-        else {"error": contender.failures.get(name, error)}
+def _row(contender: Contender, result: Fit | None, error: str | None, contest: Contest) -> Row:
+    record = result.record if result else None
+    own = {each["name"]: each["aad_percent"] for each in record["datasets"]} if record else {}
+    cells: dict[str, Cell] = {
+        name: {"aad_percent": own[name]} if name in own else {"error": contender.failures.get(name, error)}
         for name in (dataset["name"] for dataset in contest.datasets)
     }
+    overall = record["statistics"] if record else None
+    held_out, validation = (record["held_out_statistics"], record["validation"]) if record else (None, None)
     return {
         "rank": None,
         "model": contender.label,
-        "free_coefficients": len(record["covariance"]["names"]) if result else None,
-        **{key: overall.get(key) for key in ("n", "aad_percent", "bias_percent", "max_percent", "aic", "bic")},
-        "held_out_aad_percent": (record.get("held_out_statistics") or {}).get("aad_percent"),
-        "validation_aad_percent": (record.get("validation") or {}).get("statistics", {}).get("aad_percent"),
-        **dict.fromkeys(("behind_best", "behind_best_low", "behind_best_high", "worse_than_best")),
-        "converged": record.get("converged"),
-        "usable": record.get("usable"),
+        "free_coefficients": len(record["covariance"]["names"]) if record else None,
+        "n": overall["n"] if overall else None,
+        "aad_percent": overall["aad_percent"] if overall else None,
+        "bias_percent": overall["bias_percent"] if overall else None,
+        "max_percent": overall["max_percent"] if overall else None,
+        "aic": overall.get("aic") if overall else None,
+        "bic": overall.get("bic") if overall else None,
+        "held_out_aad_percent": held_out["aad_percent"] if held_out else None,
+        "validation_aad_percent": validation["statistics"]["aad_percent"] if validation else None,
+        "behind_best": None,
+        "behind_best_low": None,
+        "behind_best_high": None,
+        "worse_than_best": None,
+        "converged": record["converged"] if record else None,
+        "usable": record["usable"] if record else None,
         "failed_datasets": sum("error" in cell for cell in cells.values()),
-        **dict.fromkeys(("aad_ratio", "aad_ratio_low", "aad_ratio_high")),
-        "unpredictable_folds": sum(
-            not fold["predictable"] for fold in (record.get("validation") or {}).get("folds", ())
-        ),
+        "aad_ratio": None,
+        "aad_ratio_low": None,
+        "aad_ratio_high": None,
+        "unpredictable_folds": sum(not fold["predictable"] for fold in validation["folds"]) if validation else 0,
         "cells": cells,
     }
 
 
-def _add_ranks(
-    rows: list[dict[str, Any]], key: str, results: dict[str, Fit], studies: dict[str, Study], contest: Contest
-) -> str:
+def _add_ranks(rows: list[Row], key: _Key, results: dict[str, Fit], studies: dict[str, Study], contest: Contest) -> str:
     """Rank the models that ran on the best one's points, each with its paired interval against it."""
     column = "validation_deviation_percent" if contest.config.validation else "deviation_percent"
     best = results[rows[0]["model"]].columns

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from fitbench.fluids.components import ComponentTable
 from fitbench.models import states
 from fitbench.models.base import Model
 from fitbench.models.registry import build_model, component_table
+from fitbench.results.ranking import ComparedDataset
 from fitbench.studies.study import Study, study_notices
 
 _ENTRY_KEYS = ("label", "free", "coefficients")
@@ -43,7 +43,7 @@ class Contest:
     config: CompareConfig
     contenders: list[Contender]
     components: ComponentTable
-    datasets: list[dict[str, Any]]
+    datasets: list[ComparedDataset]
     notices: list[str]
     input_files: list[str]
 
@@ -65,7 +65,7 @@ def load_contest(source: ConfigLike) -> Contest:
     for index, (table, name) in enumerate(zip(opened, names, strict=True)):
         with origin.at("datasets", index):
             loaded.append(_offer(table, name, contenders, components))
-    summary = [
+    summary: list[ComparedDataset] = [
         {"name": d.name, "kind": d.kind, "n": len(d.points), "held_out": d.held_out, "citation": d.citation}
         for d in loaded
     ]

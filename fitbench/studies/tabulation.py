@@ -1,7 +1,5 @@
 """Laying a finished fit out as the sections of result.json and the per-point table."""
 
-from typing import Any
-
 import numpy as np
 
 from fitbench.checks.estimate import lenient
@@ -14,10 +12,25 @@ from fitbench.fluids.state import PHASE_NAMES, STABLE
 from fitbench.inference import statistics
 from fitbench.inference.covariance import Covariance
 from fitbench.inference.propagation import covariance_record, propagated_variance
+from fitbench.inference.records import (
+    CovarianceRecord,
+    Figure,
+    FitStatistics,
+)
 from fitbench.inference.statistics import Deviations
 from fitbench.models import states
 from fitbench.models.base import Model
 from fitbench.results.ranges import conditions_of, spans
+from fitbench.results.sections import (
+    CoefficientRecord,
+    Conditions,
+    DatasetRecord,
+    FluidRecord,
+    ModelRecord,
+    Source,
+    UnusualPoint,
+    UnusualPoints,
+)
 from fitbench.solver.objective import Objective
 from fitbench.solver.program import compile_program
 from fitbench.studies.problem import Problem
@@ -26,7 +39,7 @@ _POINTS_FOR_PHASES = 2_000
 _OWN_COLUMNS = ("dataset", "kind", "held_out", "row", "observed", "calculated", "deviation_percent")
 
 
-def model_record(model: Model, datasets: list[Dataset]) -> dict[str, Any]:
+def model_record(model: Model, datasets: list[Dataset], *, is_pointwise: bool) -> ModelRecord:
     inputs = [names[0] for names in model.needs.required]
     return {
         "name": model.name,
@@ -38,6 +51,7 @@ def model_record(model: Model, datasets: list[Dataset]) -> dict[str, Any]:
         "inputs": None if model.needs.physical else inputs,
         "converted": [name for name in inputs if name in datasets[0].converted],
         "units": {name: unit for dataset in reversed(datasets) for name, unit in dataset.units.items()},
+        "pointwise": is_pointwise,
     }
 
 
@@ -70,9 +84,9 @@ def point_columns(problem: Problem, deviations: Deviations, density: Array) -> d
     return columns
 
 
-def fluid_records(problem: Problem, deviations: Deviations, inputs: dict[str, Array]) -> list[dict[str, Any]]:
+def fluid_records(problem: Problem, deviations: Deviations, inputs: dict[str, Array]) -> list[FluidRecord]:
     """The statistics and ranges of each pure fluid or mixture; of its held-out points apart."""
-    records = []
+    records: list[FluidRecord] = []
     for name in filter(None, dict.fromkeys(problem.fluid_names.tolist())):
         for held_out in (False, True):
             if (rows := (problem.fluid_names == name) & (problem.is_fitted != held_out)).any():
@@ -82,13 +96,13 @@ def fluid_records(problem: Problem, deviations: Deviations, inputs: dict[str, Ar
     return records
 
 
-def _origin(entry: Entry) -> str:
+def _origin(entry: Entry) -> Source:
     if entry.free or entry.tie:
         return "fit" if entry.free else "tie"
     return "config" if entry.given else "default" if entry.published is None else "published"
 
 
-def _tied_error(table: CoefficientSet, name: str, x: Array, covariance: dict[str, Any]) -> float:
+def _tied_error(table: CoefficientSet, name: str, x: Array, covariance: CovarianceRecord) -> float:
     program = compile_program(lambda free: table.values(free)[name], x, np.array([table.values(x)[name]]))
     with np.errstate(all="ignore"):
         return float(np.sqrt(propagated_variance(covariance, program.jacobian(x))[0]))
@@ -96,7 +110,7 @@ def _tied_error(table: CoefficientSet, name: str, x: Array, covariance: dict[str
 
 def coefficient_records(
     problem: Problem, objective: Objective, x: Array, residuals: Array, covariance: Covariance
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, CoefficientRecord]:
     table = problem.coefficients
     values, names = table.values(x), [entry.name for entry in table.free]
     errors = dict(zip(names, covariance.stderr, strict=True))
@@ -104,30 +118,36 @@ def coefficient_records(
     if tied := table.moved_by_fit()[len(names) :]:
         stored = covariance_record(names, covariance)
         errors |= {entry.name: _tied_error(table, entry.name, x, stored) for entry in tied}
-    records = {}
-    for name, entry in table.entries.items():
-        if entry.listed:
-            extras = {
-                "start": entry.value if entry.free else None,
-                "resolution": resolution.get(name),
-                "min": entry.lower if np.isfinite(entry.lower) else None,
-                "max": entry.upper if np.isfinite(entry.upper) else None,
-                "expr": entry.tie.text if entry.tie else None,
-                "prior": dict(zip(("mean", "sigma"), entry.prior, strict=True)) if entry.prior and entry.free else None,
-            }
-            records[name] = {
-                "value": float(values[name]),
-                "stderr": errors.get(name),
-                "free": entry.free,
-                "published": entry.published,
-                "origin": _origin(entry),
-                "unit": entry.coefficient.unit,
-                **{key: value for key, value in extras.items() if value is not None},
-            }
-    return records
+    return {
+        name: _coefficient_record(entry, float(values[name]), errors.get(name), resolution.get(name))
+        for name, entry in table.entries.items()
+        if entry.listed
+    }
 
 
-def _published_values(problem: Problem) -> Array:
+def _coefficient_record(entry: Entry, value: float, stderr: Figure, resolution: Figure) -> CoefficientRecord:
+    record: CoefficientRecord = {
+        "value": value,
+        "stderr": stderr,
+        "free": entry.free,
+        "published": entry.published,
+        "origin": _origin(entry),
+        "unit": entry.coefficient.unit,
+    }
+    if entry.free:
+        record |= {"start": entry.value, "resolution": resolution}
+    if np.isfinite(entry.lower):
+        record["min"] = entry.lower
+    if np.isfinite(entry.upper):
+        record["max"] = entry.upper
+    if entry.tie:
+        record["expr"] = entry.tie.text
+    if entry.prior and entry.free:
+        record["prior"] = {"mean": entry.prior[0], "sigma": entry.prior[1]}
+    return record
+
+
+def published_values(problem: Problem) -> Array:
     """The model with its published coefficients; NaN unless all that the fit moves have one."""
     table = problem.coefficients
     start = table.start_values()
@@ -150,18 +170,19 @@ def _published_values(problem: Problem) -> Array:
         return np.full(len(problem.points), np.nan)
 
 
-def statistics_records(
-    problem: Problem, deviations: Deviations, objective: Objective, residuals: Array
-) -> dict[str, Any]:
-    fitted, is_fit = problem.is_fitted, bool(len(problem.start))
-    overall = deviations.summary(fitted)
-    if is_fit:
-        overall |= statistics.information_criteria(residuals, objective.weights, len(problem.start))
-    published = problem.deviations(_published_values(problem))
-    datasets, end = [], 0
+def fit_statistics(problem: Problem, deviations: Deviations, objective: Objective, residuals: Array) -> FitStatistics:
+    overall: FitStatistics = {**deviations.summary(problem.is_fitted)}
+    if len(problem.start):
+        return {**overall, **statistics.information_criteria(residuals, objective.weights, len(problem.start))}
+    return overall
+
+
+def dataset_records(problem: Problem, deviations: Deviations, published: Deviations) -> list[DatasetRecord]:
+    records: list[DatasetRecord] = []
+    end = 0
     for dataset in problem.study.datasets:
         rows = slice(end, end := end + len(dataset.points))
-        datasets.append(
+        records.append(
             {
                 "name": dataset.name,
                 "kind": dataset.kind,
@@ -173,34 +194,30 @@ def statistics_records(
                 "sha256": dataset.checksum,
             }
         )
-    return {
-        "statistics": overall,
-        "start_statistics": problem.deviations(problem.at_start).summary(fitted),
-        "published_statistics": published.summary(fitted),
-        "held_out_statistics": None if fitted.all() else deviations.summary(~fitted),
-        "datasets": datasets,
-    }
-
-
-def unusual_point_records(
-    problem: Problem, objective: Objective, residuals: Array, covariance: Covariance, columns: dict[str, Array]
-) -> dict[str, Any]:
-    found = statistics.unusual_points(objective, residuals, covariance) if len(problem.start) else {}
-    positions = np.flatnonzero(problem.is_fitted)
-    records = {}
-    for name in ("outliers", "influential"):
-        count, worst, scores = found.get(name, (0, [], []))
-        listed = [
-            {key: columns[key][positions[i]] for key in ("dataset", "kind", "row", "deviation_percent")}
-            | {"score": score}
-            for i, score in zip(worst, scores, strict=True)
-        ]
-        records[name] = {"count": count, "worst": listed}
     return records
 
 
-def conditions_record(problem: Problem, density: Array) -> dict[str, Any]:
-    """`phase` is the one that the data name, if all the points are of it; `phases` those that they are in."""
+def unusual_points(
+    problem: Problem, found: tuple[int, Array, Array] | None, columns: dict[str, Array]
+) -> UnusualPoints:
+    """`found` is how many there are, and the worst ones' positions among the fitted points and their scores."""
+    if found is None:
+        return {"count": 0, "worst": []}
+    count, worst, scores = found
+    listed: list[UnusualPoint] = [
+        {
+            "dataset": columns["dataset"][i],
+            "kind": columns["kind"][i],
+            "row": columns["row"][i],
+            "deviation_percent": columns["deviation_percent"][i],
+            "score": score,
+        }
+        for i, score in zip(np.flatnonzero(problem.is_fitted)[worst], scores, strict=True)
+    ]
+    return {"count": count, "worst": listed}
+
+
+def conditions_record(problem: Problem, density: Array) -> Conditions:
     state, fitted = problem.state, problem.is_fitted
     sides = states.phase_at(state, density) if problem.model.needs.physical else state.phase
     named, seen = (

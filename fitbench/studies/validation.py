@@ -1,13 +1,15 @@
 """Cross-validation: each fold is fitted from the config's own start, as if the points left out did not exist."""
 
-from typing import Any
-
 import numpy as np
 
 from fitbench.config.schema import ValidationOptions
 from fitbench.core.arrays import Array
 from fitbench.core.errors import InputError, listing
 from fitbench.data.isotherms import isotherms
+from fitbench.results.sections import (
+    Fold,
+    ValidationRecord,
+)
 from fitbench.search.folds import predict_fold
 from fitbench.search.plan import Plan
 from fitbench.studies.problem import Problem
@@ -40,8 +42,8 @@ def folds(problem: Problem, options: ValidationOptions) -> tuple[Array, list[str
 
 def cross_validate(
     problem: Problem, plan: Plan, method: str, numbers: Array, names: list[str], seen: Array, runner: Runner
-) -> tuple[dict[str, Any], Array]:
-    """The summary, and each point's deviation in the fit that did not see it. `seen` are those that a stage saw."""
+) -> tuple[ValidationRecord, Array, list[str]]:
+    """The summary, each point's deviation in the fit that did not see it, and warnings. A stage saw those `seen`."""
     points, fitted = problem.fitted_points, np.flatnonzero(problem.is_fitted)
     known = [points[name] for name in (*problem.model.needs.inputs, *problem.model.needs.target)]
     twins = np.unique(np.nan_to_num(np.column_stack([*known, points.x]), nan=-1), axis=0, return_inverse=True)[1]
@@ -50,25 +52,33 @@ def cross_validate(
     for number, result in enumerate(results):
         predicted[fitted[numbers == number]] = result["predicted"]
     deviations = problem.deviations(np.where(seen, np.nan, predicted))
-    free, rows = np.array([entry.name for entry in problem.coefficients.free], dtype=object), []
+    free = np.array([entry.name for entry in problem.coefficients.free], dtype=object)
+    rows: list[Fold] = []
     for number, (name, result) in enumerate(zip(names, results, strict=True)):
         left_out, unfixed = fitted[numbers == number], free[result["unfixed"]].tolist()
         obstacle = _SEEN_EARLIER if seen[left_out].any() else None
         obstacle = f"the other points do not fix {listing(unfixed)}" if unfixed else obstacle
-        about = {"name": name, "converged": result["converged"], "predictable": obstacle is None, "unfixed": unfixed}
-        rows.append({**about, "obstacle": obstacle, **deviations.summary(left_out)})
+        rows.append(
+            {
+                "name": name,
+                "converged": result["converged"],
+                "predictable": obstacle is None,
+                "unfixed": unfixed,
+                "obstacle": obstacle,
+                **deviations.summary(left_out),
+            }
+        )
     rest = fitted[np.array([row["predictable"] for row in rows])[numbers]]
-    record = {
+    record: ValidationRecord = {
         "method": method,
         "statistics": deviations.summary(fitted),
         "predictable_statistics": deviations.summary(rest) if 0 < len(rest) < len(fitted) else None,
         "folds": rows,
-        "warnings": _warnings(method, rows, int((~np.isfinite(predicted[rest])).sum())),
     }
-    return record, deviations.percent
+    return record, deviations.percent, _warnings(method, rows, int((~np.isfinite(predicted[rest])).sum()))
 
 
-def _warnings(method: str, rows: list[dict[str, Any]], undefined: int) -> list[str]:
+def _warnings(method: str, rows: list[Fold], undefined: int) -> list[str]:
     warnings = []
     for obstacle in dict.fromkeys(row["obstacle"] for row in rows if row["obstacle"]):
         names = listing([row["name"] for row in rows if row["obstacle"] == obstacle], 4)

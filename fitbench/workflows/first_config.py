@@ -24,6 +24,9 @@ from fitbench.fluids.components import ComponentTable
 from fitbench.models.registry import build_model
 from fitbench.output.files import write_file
 from fitbench.report.tables.formats import one_line
+from fitbench.results.sections import (
+    Diagnosis,
+)
 from fitbench.studies.engine import run_study
 from fitbench.studies.judgement.verdict import faults_of_the_fit
 from fitbench.studies.study import Study
@@ -41,7 +44,7 @@ class Trial:
     aad: float
     bic: float
     usable: bool
-    diagnosis: list[dict[str, Any]]
+    diagnosis: list[Diagnosis]
 
 
 def init(
@@ -145,7 +148,13 @@ class Trials:
         if faults_of_the_fit(record) or len(sample.points) < _POINTS_A_COEFFICIENT * len(record["covariance"]["names"]):
             return None
         aad, bic = record["statistics"]["aad_percent"], record["statistics"]["bic"]
-        return Trial(settings, aad, -np.inf if bic is None else bic, record["usable"], record["diagnosis"])
+        return Trial(
+            settings,
+            np.inf if aad is None else aad,
+            -np.inf if bic is None else bic,
+            record["usable"],
+            record["diagnosis"],
+        )
 
 
 def _best_model(

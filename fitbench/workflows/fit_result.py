@@ -1,12 +1,12 @@
 """What `fitbench.fit` returns."""
 
-import copy
 import os
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fitbench.core.arrays import plain
 from fitbench.report.pages import notebook_view
 from fitbench.results.asked_states import Question
 from fitbench.results.fit import Fit
@@ -43,7 +43,7 @@ class FitResult:
     @property
     def coefficients(self) -> dict[str, dict[str, Any]]:
         """By name: `value`, `stderr`, `free`, `published` and more, as in result.json."""
-        return copy.deepcopy(self._record["coefficients"])
+        return plain(self._record["coefficients"])
 
     @property
     def values(self) -> dict[str, float]:
@@ -55,7 +55,7 @@ class FitResult:
 
     @property
     def datasets(self) -> list[dict[str, Any]]:
-        return copy.deepcopy(self._record["datasets"])
+        return plain(self._record["datasets"])
 
     @property
     def deviations(self) -> "pd.DataFrame":
@@ -64,7 +64,7 @@ class FitResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""
-        return copy.deepcopy(self._record)
+        return plain(self._record)
 
     def predict(
         self,

@@ -9,6 +9,7 @@ from fitbench.config.schema import CompareConfig, FitConfig
 from fitbench.core.errors import InputError
 from fitbench.fluids.interactions import set_names
 from fitbench.models.registry import built_in, model_class, model_names
+from fitbench.results.storage import result_schema
 
 
 def describe_model(name: str) -> dict[str, Any]:
@@ -86,10 +87,14 @@ def _model_schema(*, grid: bool) -> dict[str, Any]:
     return {"anyOf": forms}
 
 
+def schema(of: str = "fit") -> dict[str, Any]:
+    """The JSON Schema of a config for `fit` or `compare`, with the built-in models, or of a `result`."""
+    if of not in ("fit", "compare", "result"):
+        raise InputError(f"there are schemas for fit, compare and result, not for '{of}'")
+    return result_schema() if of == "result" else config_schema(of)
+
+
 def config_schema(command: str) -> dict[str, Any]:
-    """The JSON Schema of a config for `fit` or `compare`, with the built-in models."""
-    if command not in ("fit", "compare"):
-        raise InputError(f"there are schemas for fit and compare, not for '{command}'")
     schema = (FitConfig if command == "fit" else CompareConfig).model_json_schema()
     if command == "fit":
         schema["properties"]["model"] |= _model_schema(grid=False)

@@ -20,7 +20,7 @@ from fitbench.report.comparison_report import comparison_files
 from fitbench.report.fit_report import report_files, table_files
 from fitbench.report.plots.figures import draw_pictures
 from fitbench.results.asked_states import Question
-from fitbench.results.record import read_record
+from fitbench.results.storage import read_record
 from fitbench.results.stored_model import StoredModel
 from fitbench.studies.comparison import run_contest
 from fitbench.studies.contest import load_contest
@@ -111,7 +111,7 @@ def reproduce(
         outcome = reproduction.reproduce(plan, runner)
         if folder:
             folder.publish(ledger_files(outcome, runner, report=report))
-    return outcome.ledger
+    return dict(outcome.ledger)
 
 
 def _model_of(source: Any) -> StoredModel:

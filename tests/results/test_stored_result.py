@@ -3,11 +3,12 @@
 import json
 from pathlib import Path
 
+import jsonschema
 import pytest
 
 import fitbench
 from tests.helpers import ROOT, refusal, warned
-from tests.samples import CONFIG, MIXTURES
+from tests.samples import CONFIG, MIXTURES, line
 
 
 def test_result_json_is_strict_and_enough_to_run_again():
@@ -74,3 +75,28 @@ def test_a_formula_never_mixes_a_converted_column_with_a_bare_one():
     assert reason in refusal(fitbench.fit, {"model": model, **shared})
     (row,) = fitbench.compare({"models": [model], **shared}, jobs=1).to_dict()["ranking"]
     assert row["n"] == 3 and reason in row["cells"]["b"]["error"]
+
+
+def test_the_published_schema_is_current_and_holds_for_old_and_new_results():
+    schema = fitbench.schema("result")
+    assert schema == json.loads((ROOT / "docs/result.schema.json").read_text(encoding="utf-8"))
+    everything = line(
+        coefficients={"a": {"value": 5, "min": 0, "max": 9, "prior": {"sigma": 9}}, "b": 1},
+        fit={"starts": 3},
+        validation="k-fold",
+        uncertainty={"profile": True, "bootstrap": 20, "mcmc": 20},
+    )
+    old = [json.loads(path.read_text(encoding="utf-8")) for path in (ROOT / "tests/stored").rglob("result.json")]
+    # Closed, so that a key which is written but not declared is found.
+    for part in (schema, *schema["$defs"].values()):
+        part["additionalProperties"] = False
+    assert len(old) >= 3
+    for record in (*old, everything.to_dict(), fitbench.fit(CONFIG).to_dict()):
+        jsonschema.validate(record, schema)
+
+
+def test_a_damaged_key_is_named():
+    record = line().to_dict()
+    del record["covariance"]["names"]
+    Path("result.json").write_text(json.dumps(record))
+    assert "'covariance.names' is missing" in refusal(fitbench.load_result, ".")

@@ -1,7 +1,5 @@
 """Xiong et al.'s correlations with molar mass (Eqs. 24-40), refitted to the tables that they summarise."""
 
-from typing import Any
-
 import numpy as np
 from scipy.optimize import least_squares
 
@@ -9,8 +7,8 @@ from fitbench.core.arrays import Array
 from fitbench.fluids import pseudo
 from fitbench.fluids.components import Component, ComponentTable
 from fitbench.models.eos_based.xiong_tables import xiong_coefficient
+from fitbench.papers.ledger import Correlation, Ledger
 from fitbench.report.tables.formats import Table, number
-from fitbench.results.record import Record
 
 
 def _tabulated(quantity: str, component: Component) -> float | None:
@@ -28,11 +26,11 @@ def alkane_values(quantity: str) -> tuple[Array, Array]:
     return np.array(pairs)[:, 0], np.array(pairs)[:, 1]
 
 
-def refit_correlations() -> list[dict[str, Any]]:
+def refit_correlations() -> list[Correlation]:
     return [_refit(quantity, row["equation"], row["form"]) for quantity, row in pseudo.correlations().items()]
 
 
-def _refit(quantity: str, equation: str, form: str) -> dict[str, Any]:
+def _refit(quantity: str, equation: str, form: str) -> Correlation:
     M, values = alkane_values(quantity)
     published = np.array(pseudo.printed_coefficients(quantity))
 
@@ -46,14 +44,14 @@ def _refit(quantity: str, equation: str, form: str) -> dict[str, Any]:
         "quantity": quantity,
         "form": form,
         "n": len(M),
-        "published": published,
-        "refit": refit,
+        "published": published.tolist(),
+        "refit": refit.tolist(),
         "published_rmse": np.sqrt(np.mean(misfit(published) ** 2)),
         "refit_rmse": np.sqrt(np.mean(misfit(refit) ** 2)),
     }
 
 
-def correlation_table(ledger: Record) -> Table:
+def correlation_table(ledger: Ledger) -> Table:
     def listed(values: list[float]) -> str:
         return ", ".join(f"{value:.5g}" for value in values)
 

@@ -6,13 +6,12 @@ import numpy as np
 
 from fitbench.report.plots import canvas
 from fitbench.report.plots.view import View
-from fitbench.results.ranking import Ranking
-from fitbench.results.record import Record
+from fitbench.results.ranking import ComparisonRecord, Ranking
 
 _MOST_PANELS = 24
 
 
-def heat_map(record: Record) -> Any:
+def heat_map(record: ComparisonRecord) -> Any:
     from matplotlib.colors import LogNorm
 
     rows = record["ranking"]
@@ -44,7 +43,7 @@ def heat_map(record: Record) -> Any:
     return drawing
 
 
-def side_by_side(comparison: Ranking, record: Record) -> Any:
+def side_by_side(comparison: Ranking, record: ComparisonRecord) -> Any:
     views = {label: View(result) for label, result in list(comparison.fits.items())[:_MOST_PANELS]}
     axis = next(
         (name for name in ("P", "T", "rho") if all(view.axis(name) is not None for view in views.values())), None

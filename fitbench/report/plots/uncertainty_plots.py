@@ -57,18 +57,19 @@ def profiles(view: View) -> Any:
     if not profile or not profile["curves"]:
         return None
     drawing, panels = _panels(list(profile["curves"]))
+    threshold = profile["threshold"] or np.nan
     for name, axes in panels:
         (values, heights), fitted = np.array(profile["curves"][name], dtype=float).T, view.record["coefficients"][name]
-        straight = fitted["value"] + fitted["stderr"] * profile["threshold"] * np.array([-1.1, 0, 1.1])
-        axes.plot(straight, profile["threshold"] * np.array([1.1, 0, 1.1]), "--", color="0.5", label="covariance")
+        straight = fitted["value"] + (fitted["stderr"] or 0) * threshold * np.array([-1.1, 0, 1.1])
+        axes.plot(straight, threshold * np.array([1.1, 0, 1.1]), "--", color="0.5", label="covariance")
         axes.plot(values, np.abs(heights), "o-", color=canvas.COLOURS[0], markersize=2.5, label="profile")
         axes.axhline(
-            profile["threshold"],
+            threshold,
             color=canvas.COLOURS[1],
             linewidth=0.8,
             label=f"{view.record['uncertainty']['level']:.0%} limit",
         )
-        axes.set_ylim(0, 1.3 * profile["threshold"])
+        axes.set_ylim(0, 1.3 * threshold)
     drawing.supylabel("Standard errors", fontsize=9)
     drawing.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return drawing
@@ -76,15 +77,14 @@ def profiles(view: View) -> Any:
 
 def samples(view: View) -> Any:
     uncertainty, names = view.record["uncertainty"], view.record["covariance"]["names"]
-    methods = [
-        key for key in ("bootstrap", "source_bootstrap", "mcmc") if len(uncertainty.get(key, {}).get("samples", ())) > 1
-    ]
+    sampled = {key: uncertainty[key].get("samples", []) for key in METHOD_NAMES if key in uncertainty}
+    methods = [key for key, found in sampled.items() if key != "profile" and len(found) > 1]
     if not methods:
         return None
     drawing, panels = _panels(names)
     for j, (name, axes) in enumerate(panels):
         for colour, method in zip(canvas.COLOURS, methods, strict=False):
-            values = np.array(uncertainty[method]["samples"])[:, j]
+            values = np.array(sampled[method])[:, j]
             low, high = np.quantile(values, [0.025, 0.975])
             margin = 0.4 * (high - low) + 1e-9 * (abs(high) or 1.0)
             counts, edges = np.histogram(values, 25, (low - margin, high + margin))

@@ -1,23 +1,23 @@
 """The tables of a comparison."""
 
-from typing import Any
+from typing import Final
 
 from fitbench.output.files import safe_name
 from fitbench.report.tables.formats import Link, Table, number
-from fitbench.results.record import Record
+from fitbench.results.ranking import ComparisonRecord, Row
 
 
-def folder_of(position: int, row: dict[str, Any]) -> str:
+def folder_of(position: int, row: Row) -> str:
     return f"models/{position + 1:02d}-{safe_name(row['model'])}"
 
 
-def ranking_table(record: Record, *, links: bool = False) -> Table:
-    def behind(row: dict[str, Any]) -> str:
+def ranking_table(record: ComparisonRecord, *, links: bool = False) -> Table:
+    def behind(row: Row) -> str:
         if row["behind_best_low"] is None:
             return ""
         return f"{row['behind_best']:.2f} ({row['behind_best_low']:.2f} to {row['behind_best_high']:.2f})"
 
-    def remark(row: dict[str, Any]) -> str:
+    def remark(row: Row) -> str:
         remarks = {
             f"failed on {row['failed_datasets']} of {len(row['cells'])} datasets": row["failed_datasets"],
             f"{row['unpredictable_folds']} of its folds cannot be predicted": row["unpredictable_folds"],
@@ -27,7 +27,7 @@ def ranking_table(record: Record, *, links: bool = False) -> Table:
         }
         return "; ".join(text for text, applies in remarks.items() if applies)
 
-    percents = ("aad_percent", "bias_percent", "max_percent", "held_out_aad_percent", "validation_aad_percent")
+    percents: Final = ("aad_percent", "bias_percent", "max_percent", "held_out_aad_percent", "validation_aad_percent")
     rows = [
         [
             number(row["rank"], "d"),
@@ -35,7 +35,8 @@ def ranking_table(record: Record, *, links: bool = False) -> Table:
             number(row["free_coefficients"], "d"),
             number(row["n"], "d"),
             *(number(row[key], ".2f") for key in percents),
-            *(number(row[key], ".0f") for key in ("aic", "bic")),
+            number(row["aic"], ".0f"),
+            number(row["bic"], ".0f"),
             behind(row),
             remark(row),
         ]
@@ -63,7 +64,7 @@ def ranking_table(record: Record, *, links: bool = False) -> Table:
     return Table("Ranking", [*headers, "behind the best", "remark"], rows, note).without_empty_columns()
 
 
-def cell_table(record: Record) -> Table:
+def cell_table(record: ComparisonRecord) -> Table:
     headers = ["model", *(f"{each['name']} ({each['kind']})" for each in record["datasets"])]
     rows = [
         [

@@ -1,11 +1,17 @@
 """The tables of one fit."""
 
-from typing import Any
-
+from fitbench.inference.records import (
+    Method,
+    Statistics,
+)
 from fitbench.report.tables.formats import Number, Table, number, rounded, two_digits
 from fitbench.results.record import Record, has_free_coefficients
+from fitbench.results.sections import (
+    CoefficientRecord,
+    Fold,
+)
 
-METHOD_NAMES = {
+METHOD_NAMES: dict[Method, str] = {
     "covariance": "covariance",
     "profile": "profile likelihood",
     "bootstrap": "bootstrap by point",
@@ -23,7 +29,7 @@ _ERROR_METHODS = {
 }
 
 
-def _status(entry: dict[str, Any]) -> str:
+def _status(entry: CoefficientRecord) -> str:
     if entry["origin"] == "tie":
         return f"tied: {entry['expr']}"
     if not entry["free"]:
@@ -51,9 +57,9 @@ def coefficient_table(record: Record) -> Table:
     return Table("Coefficients", ["coefficient", "value", "stderr", "published", "unit", "status"], rows, note)
 
 
-def _figures(statistics: dict[str, Any]) -> list[str]:
-    percents = [number(statistics[key], ".2f") for key in ("aad_percent", "bias_percent", "max_percent")]
-    return [number(statistics["n"], "d"), *percents, number(statistics["r2"], ".4f")]
+def _figures(statistics: Statistics) -> list[str]:
+    percents = (statistics["aad_percent"], statistics["bias_percent"], statistics["max_percent"])
+    return [number(statistics["n"], "d"), *(number(each, ".2f") for each in percents), number(statistics["r2"], ".4f")]
 
 
 _FIGURE_HEADERS = ["n", "AAD %", "bias %", "max %", "r²"]
@@ -100,9 +106,9 @@ def fluid_table(record: Record) -> Table | None:
 
 def interval_table(record: Record) -> Table | None:
     uncertainty = record["uncertainty"]
-    methods = [key for key in METHOD_NAMES if uncertainty.get(key, {}).get("intervals")]
+    methods = [key for key in METHOD_NAMES if key in uncertainty and uncertainty[key]["intervals"]]
 
-    def span(name: str, method: str) -> str:
+    def span(name: str, method: Method) -> str:
         ends = uncertainty[method]["intervals"].get(name, [None, None])
         if ends == [None, None]:
             return "unbounded" if method == "profile" and name in uncertainty[method]["intervals"] else ""
@@ -119,7 +125,7 @@ def validation_table(record: Record) -> Table | None:
     if not (validation := record["validation"]):
         return None
 
-    def note(fold: dict[str, Any]) -> str:
+    def note(fold: Fold) -> str:
         if fold.get("obstacle"):
             return f"not predictable: {fold['obstacle']}"
         return "" if fold["converged"] else "refit did not converge"
@@ -150,11 +156,11 @@ def optima_table(record: Record) -> Table | None:
 
 def unusual_point_tables(record: Record) -> list[Table]:
     tables = []
-    for key, title, score in (
-        ("outliers", "Outliers", "studentised residual"),
-        ("influential", "Influential points", "Cook's distance"),
+    for points, title, score in (
+        (record["outliers"], "Outliers", "studentised residual"),
+        (record["influential"], "Influential points", "Cook's distance"),
     ):
-        count, worst = record[key]["count"], record[key]["worst"]
+        count, worst = points["count"], points["worst"]
         rows = [
             [
                 each["dataset"],

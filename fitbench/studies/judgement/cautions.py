@@ -9,9 +9,16 @@ from fitbench.core.errors import counted, listing
 from fitbench.data.points import ALIASES, per_point
 from fitbench.inference.covariance import Covariance
 from fitbench.inference.noise import contradiction, has_small_group
+from fitbench.inference.records import (
+    exceeds,
+)
 from fitbench.models import states
 from fitbench.readers.headers import stem
 from fitbench.results.record import Record
+from fitbench.results.sections import (
+    DatasetRecord,
+    Fold,
+)
 from fitbench.solver import losses
 from fitbench.solver.objective import Objective
 from fitbench.studies.problem import Problem
@@ -128,13 +135,15 @@ def about_copies(problem: Problem, fingerprints: Array) -> list[str]:
 
 def about_predictions(problem: Problem, record: Record, seen: Array) -> list[str]:
     """Of the points that were held out or left out in turn. `seen` are those that an earlier stage was fitted to."""
-    warnings, tolerance = [], record["tolerance_percent"] or np.inf
+    warnings, tolerance = [], record["tolerance_percent"]
     if (leaked := seen & ~problem.is_fitted).any():
         warnings.append(
             f"an earlier stage was fitted to held-out points, so they test nothing: {problem.points.describe(leaked)}"
         )
-    groups = [each for each in record["datasets"] if each["held_out"] and not problem.is_fitted.all()]
-    groups += record["validation"]["folds"] if record["validation"] else []
-    if poor := [f"{each['name']}: {each['aad_percent']:.3g} %" for each in groups if each["aad_percent"] > tolerance]:
+    groups: list[DatasetRecord | Fold] = [
+        *(each for each in record["datasets"] if each["held_out"] and not problem.is_fitted.all()),
+        *(record["validation"]["folds"] if record["validation"] else []),
+    ]
+    if poor := [f"{g['name']}: {g['aad_percent']:.3g} %" for g in groups if exceeds(g["aad_percent"], tolerance)]:
         warnings.append(f"points that the fit did not see are predicted beyond the tolerance: {listing(poor, 4)}")
     return warnings

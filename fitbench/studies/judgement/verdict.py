@@ -1,8 +1,10 @@
 """The few lines that say whether a fit can be used."""
 
-from typing import Any
-
 from fitbench.core.errors import counted, listing
+from fitbench.inference.records import (
+    Statistics,
+    exceeds,
+)
 from fitbench.results.record import Record, has_free_coefficients
 
 _SYSTEMATIC = 0.5
@@ -16,8 +18,8 @@ _SPOILT = {
 }
 
 
-def judge(record: Record) -> dict[str, Any]:
-    """`usable` and `summary`; a failure to converge also joins the warnings."""
+def judge(record: Record) -> tuple[bool, list[str], list[str]]:
+    """Whether it is usable, the summary, and the warnings, which a failure to converge joins."""
     is_fit = has_free_coefficients(record)
     reasons, warnings = _reasons_against(record), list(record["warnings"])
     if is_fit and not record["solver"]["optimum_verified"]:
@@ -37,7 +39,7 @@ def judge(record: Record) -> dict[str, Any]:
     else:
         lines = ["Nothing was fitted: the coefficients are evaluated as given."]
     lines += _accuracy(record, is_fit) + (_probable_cause(record) if reasons else [])
-    return {"usable": not reasons, "summary": lines + _caveats(record, is_fit), "warnings": warnings}
+    return not reasons, lines + _caveats(record, is_fit), warnings
 
 
 def _has_no_spare_point(record: Record) -> bool:
@@ -53,14 +55,12 @@ def _is_exact(record: Record) -> bool:
 
 def over_tolerance(record: Record) -> list[str]:
     """The AADs that are. Held-out points count where the fit claims to hold, which is within its range."""
-    if (tolerance := record["tolerance_percent"]) is None:
-        return []
-    if (overall := record["statistics"]["aad_percent"]) > tolerance:
+    tolerance = record["tolerance_percent"]
+    if exceeds(overall := record["statistics"]["aad_percent"], tolerance):
         return [f"{overall:.3g} %"]
-    key = "aad_percent_within_range"
-    groups = [*record["datasets"], *(each for each in record["fluids"] if not each["held_out"])]
-    figures = {each["name"]: each.get(key, each["aad_percent"]) for each in groups}
-    return [f"{aad:.3g} % for {name}" for name, aad in figures.items() if aad > tolerance]
+    figures = {each["name"]: each.get("aad_percent_within_range", each["aad_percent"]) for each in record["datasets"]}
+    figures |= {each["name"]: each["aad_percent"] for each in record["fluids"] if not each["held_out"]}
+    return [f"{aad:.3g} % for {name}" for name, aad in figures.items() if exceeds(aad, tolerance)]
 
 
 def _reasons_against(record: Record) -> list[str]:
@@ -96,9 +96,9 @@ def _probable_cause(record: Record) -> list[str]:
 
 
 def _accuracy(record: Record, is_fit: bool) -> list[str]:
-    def aad(statistics: dict[str, Any]) -> str:
+    def aad(statistics: Statistics) -> str:
         value = statistics["aad_percent"]
-        return f"{value:.3g} %" if value == value else "undefined"
+        return f"{value:.3g} %" if value is not None and value == value else "undefined"
 
     model = record["model"]
     of = f" in {model['measured']}" if not model["unit"] and model["measured"] != model["target"].strip("` ") else ""
@@ -141,8 +141,8 @@ def _caveats(record: Record, is_fit: bool) -> list[str]:
             f"{starts['not_converged']} did not converge and {starts['failed']} failed."
         )
     unusual = [
-        counted(record[key]["count"], noun)
-        for key, noun in (("outliers", "outlier"), ("influential", "influential point"))
-        if record[key]["count"]
+        counted(points["count"], noun)
+        for points, noun in ((record["outliers"], "outlier"), (record["influential"], "influential point"))
+        if points["count"]
     ]
     return lines + ([f"{' and '.join(unusual)} found, and kept in the fit."] if unusual else [])

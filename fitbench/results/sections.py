@@ -1,0 +1,148 @@
+"""The sections of result.json. A key that is not required may be missing from a result of an earlier release."""
+
+from typing import Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+from fitbench.checks.doubt import Cause
+from fitbench.inference.records import Figure, FitStatistics, Statistics
+
+Ranges = dict[str, list[float]]
+Source = Literal["fit", "tie", "config", "published", "default"]
+
+
+class ModelRecord(TypedDict):
+    name: str
+    label: str
+    source: str
+    target: str
+    unit: str
+    inputs: list[str] | None
+    """A formula's columns; null for a physical model."""
+    converted: list[str]
+    """The inputs that are in K, MPa, mol/L or µPa s."""
+    units: NotRequired[dict[str, str]]
+    """Those of the other columns, as the data stated them."""
+    measured: NotRequired[str]
+    """The column of which the deviations are percentages."""
+    pointwise: NotRequired[bool]
+
+
+class PriorRecord(TypedDict):
+    mean: float
+    sigma: float
+
+
+class CoefficientRecord(TypedDict):
+    value: float
+    stderr: Figure
+    free: bool
+    published: Figure
+    origin: Source
+    unit: str
+    start: NotRequired[Figure]
+    resolution: NotRequired[Figure]
+    """The power of ten to which the value can be rounded without changing the fit."""
+    min: NotRequired[float]
+    max: NotRequired[float]
+    expr: NotRequired[str]
+    prior: NotRequired[PriorRecord]
+
+
+class DatasetRecord(Statistics):
+    name: str
+    kind: str
+    """measured, reference or synthetic"""
+    published_aad_percent: Figure
+    aad_percent_within_range: NotRequired[Figure]
+    """Of a held-out dataset's points within the fitted range."""
+    weight: float
+    held_out: bool
+    citation: str
+    sha256: str
+
+
+class FluidRecord(Statistics):
+    name: str
+    held_out: bool
+    ranges: Ranges
+
+
+class Conditions(TypedDict):
+    phase: str | None
+    """The one that the data name, if all the points are of it."""
+    phases: list[str]
+    ranges: Ranges
+    """Of the temperature, pressure and composition that a formula does not use."""
+
+
+class Diagnosis(TypedDict):
+    cause: Cause
+    message: str
+    decisive: bool
+    """Whether it alone makes the result unusable."""
+
+
+class UnusualPoint(TypedDict):
+    dataset: str
+    kind: str
+    row: int
+    deviation_percent: Figure
+    score: Figure
+
+
+class UnusualPoints(TypedDict):
+    count: int
+    worst: list[UnusualPoint]
+
+
+class SolverRecord(TypedDict):
+    cost: Figure
+    evaluations: int
+    optimum_verified: bool
+    at_evaluation_limit: bool
+    other_starts: NotRequired[int]
+    """How many were tried unasked."""
+    from_other_start: NotRequired[bool]
+    derivatives: str
+    loss_scale: Figure
+    noise: Figure
+    serial_correlation: Figure
+    sources_differ: NotRequired[bool]
+
+
+class Fold(Statistics):
+    name: str
+    converged: bool
+    predictable: NotRequired[bool]
+    unfixed: NotRequired[list[str]]
+    obstacle: NotRequired[str | None]
+
+
+class ValidationRecord(TypedDict):
+    method: str
+    statistics: Statistics
+    predictable_statistics: NotRequired[Statistics | None]
+    folds: list[Fold]
+
+
+class Stage(TypedDict):
+    title: str
+    converged: bool
+    statistics: FitStatistics
+    datasets: list[DatasetRecord]
+
+
+class ResolvedConfig(TypedDict):
+    """A config for `fitbench fit`, whose own schema describes its keys."""
+
+    model: dict[str, Any]
+    title: NotRequired[str]
+    components: dict[str, dict[str, Any]]
+    coefficients: dict[str, dict[str, Any]]
+    fit: dict[str, Any]
+    validation: NotRequired[dict[str, Any]]
+    free: list[str]
+    uncertainty: dict[str, Any]
+    coefficients_from: NotRequired[list[dict[str, dict[str, float]]]]
+    datasets: list[dict[str, Any]]

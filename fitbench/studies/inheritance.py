@@ -1,0 +1,64 @@
+"""What a study takes over from earlier fits."""
+
+import numpy as np
+
+from fitbench.core.arrays import Array
+from fitbench.core.errors import InputError, listing
+from fitbench.data.points import per_point
+from fitbench.models.base import Model
+from fitbench.results.record import Record, has_free_coefficients
+from fitbench.studies.study import Given, Study
+
+
+def inherited_values(study: Study, earlier: list[Record | Given]) -> tuple[dict[str, float], list[str]]:
+    """What earlier fits found or were given, the later overriding the earlier; and warnings about them."""
+    values: dict[str, float] = {}
+    warnings = []
+    for index, each in enumerate(earlier):
+        found = each.values if isinstance(each, Given) else _taken_from(each, study.model)
+        taken = {name: value for name, value in found.items() if not name.startswith("scale.")}
+        if not taken:
+            label = study.model.label if isinstance(each, Given) else each["model"]["label"]
+            with study.origin.at("coefficients_from", index):
+                raise InputError(f"that result, of {label}, has no fitted coefficient that {study.model.label} uses")
+        values |= taken
+        warnings += [] if isinstance(each, Given) else _doubts_about(each, listing(list(taken), 4), study.model)
+    return values, warnings
+
+
+def _taken_from(record: Record, model: Model) -> dict[str, float]:
+    """Names such as B mean different things in different models; only the equation of state's k_ij carry over."""
+    return {
+        name: entry["value"]
+        for name, entry in record["coefficients"].items()
+        if entry["origin"] in ("fit", "tie", "config")
+        if record["model"]["name"] == model.name or (name.startswith("kij.") and model.mixture_eos)
+    }
+
+
+def _doubts_about(record: Record, names: str, model: Model) -> list[str]:
+    warnings = []
+    if any(record["config"]["model"].get(key, value) != value for key, value in model.settings.items()):
+        warnings.append(f"{names} come from {record['model']['label']}, whose options differ from {model.label}")
+    if stand_ins := [f"{each['name']} ({each['kind']})" for each in record["datasets"] if each["kind"] != "measured"]:
+        warnings.append(f"{names} come from a fit to stand-ins, not measurements: {listing(stand_ins)}")
+    if not record["converged"]:
+        warnings.append(f"{names} come from a fit that did not converge")
+    return warnings
+
+
+def seen_in_files(study: Study, records: list[Record]) -> Array:
+    """The points of files that these results were fitted to, for those that hold no fingerprints of their points."""
+    seen = np.zeros(len(study.datasets), dtype=bool)
+    for record in records:
+        if "fitted_points" in record or not has_free_coefficients(record):
+            continue
+        is_same_quantity = (record["model"]["target"] == "density") == (study.model.target_label == "density")
+        for theirs, other in zip(record["datasets"], record["config"]["datasets"], strict=True):
+            for index, (ours, spec) in enumerate(zip(study.datasets, study.config.datasets, strict=True)):
+                if is_same_quantity and not theirs["held_out"] and theirs["sha256"] == ours.checksum:
+                    # Only another choice from the file clears it.
+                    keys = ("where", "fluid", "sheet", "system", *(["name"] if spec.file is None else []))
+                    choices = [(other.get(key), getattr(spec, key)) for key in keys]
+                    seen[index] |= not any(None not in pair and pair[0] != pair[1] for pair in choices)
+    return per_point(study.datasets, seen)
