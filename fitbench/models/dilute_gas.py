@@ -22,18 +22,18 @@ def chapman_enskog(T: Value, molar_mass: Value, sigma_nm: Value, collision_integ
     return 5 / 16 * 1e24 * momentum / (sigma_nm**2 * collision_integral)
 
 
+def chung_gas(T: Value, molar_mass: Value, Tc: Value, vc: Value, omega: Value) -> Value:
+    """Chung, Ajlan, Lee and Starling 1988, without the polar terms; from K, g/mol and cm³/mol.
+
+    >>> round(float(chung_gas(300, 16.043, 190.564, 98.6, 0.0115)), 4)
+    11.2016
+    """
+    collision = neufeld_collision_integral(1.2593 * T / Tc)
+    return 4.0785 * (1 - 0.2756 * omega) * np.sqrt(molar_mass * T) / vc ** (2 / 3) / collision
+
+
 def chung(points: Points) -> Array:
-    """Chung, Ajlan, Lee and Starling 1988, without the polar terms."""
-    T = points.T[:, None]
-    shape = 1 - 0.2756 * points.constant("omega")
-    collision = neufeld_collision_integral(1.2593 * T / points.constant("Tc_K"))
-    return (
-        4.0785
-        * shape
-        * np.sqrt(points.constant("molar_mass") * T)
-        / points.constant("vc_cm3_per_mol") ** (2 / 3)
-        / collision
-    )
+    return chung_gas(points.T[:, None], *map(points.constant, ("molar_mass", "Tc_K", "vc_cm3_per_mol", "omega")))
 
 
 def chung_mixture(points: Points) -> Array:

@@ -1,6 +1,8 @@
 """Properties that every registered model, with every option, inherits."""
 
+import inspect
 import itertools
+import sys
 import warnings
 
 import numpy as np
@@ -152,3 +154,13 @@ def test_two_phase_points_are_flagged():
     with warnings.catch_warnings(record=True, action="always") as caught:
         fitbench.predict("free-volume", fluid={"C1": 0.6, "nC10": 0.4}, T=350, P=[4, 40])
     assert [str(each.message)[:32] for each in caught] == ["1 point in the two-phase region "]
+
+
+@pytest.mark.parametrize("name", built_in())
+def test_every_model_has_a_plain_function_with_its_equation_and_a_checked_value(name):
+    module = sys.modules[built_in()[name].__module__]
+    own = [each for each in vars(module).values() if inspect.isfunction(each) and each.__module__ == module.__name__]
+    assert any(
+        all(mark in (each.__doc__ or "") for mark in (" = ", ">>>", "mol/L" if name == "density" else "µPa s"))
+        for each in own
+    )

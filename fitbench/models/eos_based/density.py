@@ -7,6 +7,19 @@ from fitbench.models import states, validity
 from fitbench.models.base import Model, Option, Values
 
 
+def molar_density(points: Points, eos: str) -> Array:
+    """In mol/L, from T in K and P in MPa: the root of P(T, rho, x) = P in the named phase, or else the stable one.
+    `pc-saft` is Gross and Sadowski's equation (2001), `pr` Peng and Robinson's (1976), and `tpr` that with a shift.
+
+    >>> import numpy as np
+    >>> from fitbench.fluids.components import ComponentTable
+    >>> state, first = {"T": np.array([300.0]), "P": np.array([10.0])}, np.zeros(1, dtype=int)
+    >>> molar_density(Points(state, (ComponentTable()["methane"],), np.ones((1, 1)), first, first), "pc-saft").round(4)
+    array([4.7631])
+    """
+    return states.fluid_state(points, eos).rho
+
+
 class Density(Model):
     """rho(T, P, x) from an equation of state, compared with measured densities. Its coefficients are the kij."""
 
@@ -20,7 +33,7 @@ class Density(Model):
     target_unit = "mol/L"
 
     def prepare(self, points: Points) -> Array:
-        return states.fluid_state(points, self.eos).rho
+        return molar_density(points, self.eos)
 
     def is_published_for(self, component: Component) -> bool:
         return validity.is_non_polar(component)

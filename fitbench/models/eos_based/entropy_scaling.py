@@ -15,6 +15,20 @@ from fitbench.models.eos_based.xiong_tables import SUBSTANCES, xiong_coefficient
 _RULES = {**mixing.XIONG_RULES, "mix4": "log-sum-exp", "loetgering-lin": "segment-fraction"}
 
 
+def loetgering_lin_gross(s: Value, reference: Value, A: Value, B: Value, C: Value, D: Value) -> Value:
+    """Viscosity in the unit of Chapman and Enskog's `reference`, from s = s_res/(R m) (Xiong et al. 2023, Eqs. 14-22).
+
+        ln(eta/eta_CE) = A + B s + C s² + D s³
+
+    Methane at 350 K and 50 MPa, in µPa s:
+
+    >>> reference = dilute_gas.chapman_enskog(350, 16.043, 0.37039, dilute_gas.neufeld_collision_integral(350 / 150.03))
+    >>> round(float(loetgering_lin_gross(-0.998721, reference, -0.097, -1.013, -0.072, -0.019474)), 3)
+    30.917
+    """
+    return reference * np.exp(polynomial([A, B, C, D], s))
+
+
 class State(NamedTuple):
     points: Points
     reduced_entropy: Array
@@ -81,5 +95,5 @@ class EntropyScaling(Model):
             A = mixing.linear(c.each("A"), points) - points.x @ np.log(points.constant("m")) / 2
         else:
             A = self.mix(c.each("A"), points)
-        rest = [self.mix(c.each(name), points) for name in "BCD"]
-        return state.reference * np.exp(polynomial([A, *rest], state.reduced_entropy))
+        B, C, D = (self.mix(c.each(name), points) for name in "BCD")
+        return loetgering_lin_gross(state.reduced_entropy, state.reference, A, B, C, D)

@@ -17,12 +17,19 @@ _R = 83.145  # bar cm³/(mol K), as the paper rounds it
 _RULES = {**mixing.XIONG_RULES, "mix4": "geometric"}
 
 
-def allal(T: Value, P: Value, rho: Value, molar_mass: Value, L: Value, alpha: Value, B: Value) -> Value:
-    """The dense-fluid term in µPa s, from T in K, P in MPa and rho in mol/L (Xiong's Eqs. 11-12)."""
+def allal(T: Value, P: Value, rho: Value, molar_mass: Value, dilute: Value, L: Value, alpha: Value, B: Value) -> Value:
+    """Viscosity in µPa s from T in K, P in MPa, rho in mol/L, g/mol, the dilute gas's viscosity, L in Å and alpha in
+    J m³/(mol kg) (Allal, Boned and Baylaucq's model, as in Xiong et al. 2023, Eqs. 10-13).
+
+        eta = eta_0 + rho L E sqrt(M/(3RT)) exp(B (E/RT)^1.5),  E = alpha rho M + P/rho
+
+    >>> round(float(allal(350, 50, 14.6461, 16.043, 12.7431, 1.03, 22.6, 0.0149)), 3)
+    32.018
+    """
     per_cm3 = rho / 1e3
     energy = alpha * (1e4 * per_cm3 * molar_mass) + 10 * P / per_cm3
     prefactor = 0.1 * per_cm3 * np.sqrt(100 * molar_mass / (3 * _R * T))
-    return L * prefactor * energy * np.exp(B * (energy / (_R * T)) ** 1.5)
+    return dilute + L * prefactor * energy * np.exp(B * (energy / (_R * T)) ** 1.5)
 
 
 class State(NamedTuple):
@@ -64,7 +71,7 @@ class FreeVolume(Model):
 
     def viscosity(self, state: State, c: Values) -> Value:
         L, alpha, B = (self.mix(c.each(name), state.points) for name in ("L", "alpha", "B"))
-        return state.dilute + allal(state.points.T, state.P, state.rho, state.molar_mass, L, alpha, B)
+        return allal(state.points.T, state.P, state.rho, state.molar_mass, state.dilute, L, alpha, B)
 
     def cautions(self, state: State, c: Values) -> list[str]:
         names = [f"{each.name}.{fluid.name}" for each in self.coefficients for fluid in state.points.components]

@@ -1,6 +1,6 @@
 """Friction theory with Peng-Robinson pressures: the one-parameter model, and one with free friction coefficients."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,19 +41,33 @@ def critical_viscosity(component: Component) -> float:
     return 7.94830 * component.molar_mass**0.5 * component.Pc_bar ** (2 / 3) / component.Tc_K ** (1 / 6)
 
 
-class State(NamedTuple):
-    dilute: Array
-    components: tuple[Component, ...]
-    # For each component, what each friction coefficient multiplies, in µPa s per µP of eta_c.
-    terms: list[dict[str, Array]]
+def quinones_cisneros(
+    T: Value, repulsive: Value, attractive: Value, Tc: float, Pc_bar: float, eta_c: Value, k: Mapping[str, Value]
+) -> Value:
+    """The friction viscosity in µPa s, which adds to the dilute gas's, from T and Tc in K, Peng-Robinson's two
+    pressures in bar and eta_c in µP (Quiñones-Cisneros, Zéberg-Mikkelsen and Stenby 2001). With G = Tc/T:
 
+        eta_f = eta_c (Ka Pa/Pc + Kr Pr/Pc + Krr (Pr/Pc)²),  Krr = krr0 + krr1 (exp(2G) - 1)(G - 1)²
+        Ka = ka0 + ka1 (G - 1) + ka2 (exp(G - 1) - 1) + ka3 (exp(2G - 2) - 1),  and Kr likewise
 
-def _terms(T: Array, component: Component, weight: Array, repulsive: Array, attractive: Array) -> dict[str, Array]:
-    G, Pr, Pa = component.Tc_K / T, repulsive / component.Pc_bar, attractive / component.Pc_bar
-    shapes = (np.ones(len(T)), G - 1, np.expm1(G - 1), np.expm1(2 * G - 2))
+    >>> from fitbench.fluids.components import ComponentTable
+    >>> k = {name: universal_coefficient(name, ComponentTable()["methane"]) for name in UNIVERSAL}
+    >>> round(11.2016 + float(quinones_cisneros(300, 137.6556, -37.6556, 190.564, 45.99, 152.93, k)), 3)
+    13.02
+    """
+    G, Pr, Pa = Tc / T, repulsive / Pc_bar, attractive / Pc_bar
+    shapes = (1.0, G - 1, np.expm1(G - 1), np.expm1(2 * G - 2))
     terms = {f"{name}{i}": shape * p for name, p in (("ka", Pa), ("kr", Pr)) for i, shape in enumerate(shapes)}
     terms |= {"krr0": Pr**2, "krr1": np.expm1(2 * G) * (G - 1) ** 2 * Pr**2}
-    return {name: 0.1 * weight * term for name, term in terms.items()}
+    return 0.1 * eta_c * sum(k[name] * term for name, term in terms.items())
+
+
+class State(NamedTuple):
+    points: Points
+    dilute: Array
+    # The repulsive and the attractive one.
+    pressures: tuple[Array, Array]
+    weights: Array
 
 
 class FrictionTheory(Model):
@@ -80,13 +94,16 @@ class FrictionTheory(Model):
         pressures = cubic.pressure_terms(points.T, states.fluid_state(points, self.eos).rho, points.x)
         states.require_solved(points, pressures[0], "the molar volume is below Peng-Robinson's covolume")
         weights = mixing.reweighted(points, points.constant("molar_mass") ** -0.3)
-        terms = [_terms(points.T, each, w, *pressures) for each, w in zip(points.components, weights.T, strict=True)]
-        return State(dilute_gas.chung_mixture(points), points.components, terms)
+        return State(points, dilute_gas.chung_mixture(points), pressures, weights)
+
+    def friction_coefficient(self, name: str, component: Component, c: Values) -> Value:
+        return universal_coefficient(name, component)
 
     def viscosity(self, state: State, c: Values) -> Value:
-        total = state.dilute
-        for component, terms, eta_c in zip(state.components, state.terms, c.each("eta_c"), strict=True):
-            total = total + eta_c * sum(universal_coefficient(name, component) * term for name, term in terms.items())
+        points, total, pressures, weights = state
+        for each, weight, eta_c in zip(points.components, weights.T, c.each("eta_c"), strict=True):
+            k = {name: self.friction_coefficient(name, each, c) for name in UNIVERSAL}
+            total = total + weight * quinones_cisneros(points.T, *pressures, each.Tc_K, each.Pc_bar, eta_c, k)
         return total
 
 
@@ -106,8 +123,5 @@ class GeneralFrictionTheory(FrictionTheory):
             return critical_viscosity(components[0])
         return universal_coefficient(coefficient.name, components[0])
 
-    def viscosity(self, state: State, c: Values) -> Value:
-        total = state.dilute
-        for i, (eta_c, terms) in enumerate(zip(c.each("eta_c"), state.terms, strict=True)):
-            total = total + eta_c * sum(c.each(name)[i] * term for name, term in terms.items())
-        return total
+    def friction_coefficient(self, name: str, component: Component, c: Values) -> Value:
+        return c[f"{name}.{component.name}"]

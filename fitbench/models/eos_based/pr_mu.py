@@ -3,7 +3,7 @@
 The paper's equations are corrected as docs/misprints.md sets out.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -24,6 +24,8 @@ _COMBINING: dict[str, Callable[[Value, Value], Value]] = {
     "rule1": lambda a, b: np.sqrt(a * b),
     "rule2": lambda a, b: (np.cbrt(a) + np.cbrt(b)) ** 3 / 8,
 }
+# k, l0, l1 and l2, by the positions of two components.
+Pairs = Mapping[tuple[int, int], Sequence[Value]]
 _NO_GAS = "pr-mu covers liquids only, because the paper does not print its gas branch"
 
 
@@ -57,6 +59,43 @@ def fan_wang_terms(component: Component, P: Array) -> Pure:
     e7 = polynomial((1.767, 18.384, -32.728, 80.299), omega)
     a, b = 0.45724 * (r_c * Pc) ** 2 / shifted_Tc, 0.0778 * r_c * Pc / shifted_Tc
     return Pure(mu_c, 0.45 * Tc, r_c, a, b, beta, c0, e3, e5 / (e7 + 1.25) ** 2 - e3 / e7, e5)
+
+
+def _mixed(x: Array, values: Sequence[Value], rule: str, interaction: Mapping[tuple[int, int], Value]) -> Value:
+    total: Any = sum(x[:, i] ** 2 * value for i, value in enumerate(values))
+    for i, j in combinations(range(len(values)), 2):
+        cross = 2 * x[:, i] * x[:, j] * _COMBINING[rule](values[i], values[j])
+        total = total + (cross * (1 - interaction[i, j]) if interaction else cross)
+    return total
+
+
+def _uncorrected(T: Array, P: Array, x: Array, pure: list[Pure], rule: str, pairs: Pairs) -> tuple[Value, Value]:
+    """The root of the cubic, and whether it is on the liquid branch."""
+    a, b, r_c = (_mixed(x, [getattr(each, name) for each in pure], rule, {}) for name in ("a", "b", "r_c"))
+    T = T - _mixed(x, [each.T_d for each in pure], rule, {pair: own[0] for pair, own in pairs.items()})
+    l_ij = {pair: polynomial(own[1:], P) for pair, own in pairs.items()}
+    RP = _mixed(x, [each.beta for each in pure], rule, l_ij) * (r_c * P)
+    A, B = a * T / RP**2, b * T / RP
+    mu = largest_root(B - 1, A - 3 * B**2 - 2 * B, B**3 + B**2 - A * B) * RP / T
+    return mu, (T > 0) & (mu >= x @ [each.mu_c for each in pure])
+
+
+def khosharay(T: Array, P: Array, x: Array, pure: list[Pure], rule: str, pairs: Pairs) -> Value:
+    """A liquid's viscosity in µPa s from T in K, P in bar and mole fractions (Khosharay, Karimi and Khosharay 2016).
+
+        T - Td = beta r_c P/(mu - b) - a/(mu² + 2 mu b - b²),  eta = mu + c0 + c(mu) in µP
+        k corrects the cross term of Td, and l0 + l1 P + l2 P² that of beta
+
+    >>> from fitbench.fluids.components import ComponentTable
+    >>> T, P, x = np.array([323.15]), np.array([100.0]), np.array([[0.5, 0.5]])
+    >>> pure = [fan_wang_terms(ComponentTable()[name], P) for name in ("n-pentane", "n-octane")]
+    >>> khosharay(T, P, x, pure, "rule1", {(0, 1): (-0.07145, -0.2821, 0.003125, -12.51e-6)}).round(2)
+    array([325.36])
+    """
+    mu, on_branch = _uncorrected(T, P, x, pure, rule, pairs)
+    corrections = [each.correction(mu) for each in pure]
+    correction = _mixed(x, corrections, rule, {}) if rule == "rule2" else weighted_sum(x, corrections)
+    return (mu + weighted_sum(x, [each.c0 for each in pure]) + correction) * np.where(on_branch, 0.1, np.nan)
 
 
 class State(NamedTuple):
@@ -120,39 +159,18 @@ class PrMu(Model):
         P = 10 * fluid.P
         return State(points, P, [fan_wang_terms(each, P) for each in points.components], np.where(is_gas, np.nan, 1.0))
 
-    def _mixed(
-        self, x: Array, values: Sequence[Value], interaction: Callable[[int, int], Value] | None = None
-    ) -> Value:
-        total: Any = sum(x[:, i] ** 2 * value for i, value in enumerate(values))
-        for i, j in combinations(range(len(values)), 2):
-            cross = 2 * x[:, i] * x[:, j] * _COMBINING[self.settings["mixing"]](values[i], values[j])
-            total = total + (cross * (1 - interaction(i, j)) if interaction else cross)
-        return total
-
-    def _uncorrected(self, state: State, c: Values) -> tuple[Value, Value]:
-        """The root of the cubic, and whether it is on the liquid branch."""
-        x, pure = state.points.x, state.pure
-
-        def l_ij(i: int, j: int) -> Value:
-            return polynomial([c.pair(name, i, j) for name in ("l0", "l1", "l2")], state.P)
-
-        a, b, r_c = (self._mixed(x, [getattr(each, name) for each in pure]) for name in ("a", "b", "r_c"))
-        T = state.points.T - self._mixed(x, [each.T_d for each in pure], lambda i, j: c.pair("k", i, j))
-        RP = self._mixed(x, [each.beta for each in pure], l_ij) * (r_c * state.P)
-        A, B = a * T / RP**2, b * T / RP
-        mu = largest_root(B - 1, A - 3 * B**2 - 2 * B, B**3 + B**2 - A * B) * RP / T
-        return mu, (T > 0) & (mu >= x @ [each.mu_c for each in pure])
+    def _arguments(self, state: State, c: Values) -> tuple[Array, Array, Array, list[Pure], str, Pairs]:
+        pairs = {
+            (i, j): [c.pair(each.name, i, j) for each in self.coefficients]
+            for i, j in combinations(range(len(state.pure)), 2)
+        }
+        return state.points.T, state.P, state.points.x, state.pure, self.settings["mixing"], pairs
 
     def viscosity(self, state: State, c: Values) -> Value:
-        x = state.points.x
-        mu, on_branch = self._uncorrected(state, c)
-        corrections = [each.correction(mu) for each in state.pure]
-        correction = self._mixed(x, corrections) if self.settings["mixing"] == "rule2" else weighted_sum(x, corrections)
-        total = mu + weighted_sum(x, [each.c0 for each in state.pure]) + correction
-        return total * np.where(on_branch, 0.1 * state.liquid, np.nan)
+        return khosharay(*self._arguments(state, c)) * state.liquid
 
     def cautions(self, state: State, c: Values) -> list[str]:
-        off_branch = ~self._uncorrected(state, c)[1]
+        off_branch = ~_uncorrected(*self._arguments(state, c))[1]
         if not off_branch.any():
             return []
         return [

@@ -12,12 +12,35 @@ from fitbench.models import dilute_gas, states, validity
 from fitbench.models.base import Coefficient, Model, Values, printed, weighted_sum
 
 
+def nonpolar_coefficient(name: str, omega: float) -> float:
+    constant, slope = (float(printed("chung.csv", key, name=name)) for key in ("constant", "by_omega"))
+    return constant + slope * omega
+
+
+def chung(T: Value, rho: Value, molar_mass: Value, Tc: Value, vc: Value, dilute: Value, A: Sequence[Value]) -> Value:
+    """Viscosity in µPa s from T and Tc in K, rho in mol/L, g/mol, vc in cm³/mol and the dilute gas's viscosity
+    (Chung, Ajlan, Lee and Starling 1988).
+
+        eta = eta_0 (1/G2 + A6 y) + 3.6344 sqrt(M Tc)/vc^(2/3) A7 y² G2 exp(A8 + A9/t + A10/t²)
+        G2 = (A1 (1 - exp(-A4 y))/y + G1 (A2 exp(A5 y) + A3))/(A1 A4 + A2 + A3),  G1 = (1 - y/2)/(1 - y)³
+        y = rho vc/6,  t = 1.2593 T/Tc
+
+    >>> A = [nonpolar_coefficient(f"A{i}", omega=0.0115) for i in range(1, 11)]
+    >>> round(float(chung(300, 5, 16.043, 190.564, 98.6, 11.2016, A)), 3)
+    14.244
+    """
+    A1, A2, A3, A4, A5, A6, A7, A8, A9, A10 = A
+    y, t = np.maximum(rho, 1e-12) * vc / 6e3, 1.2593 * T / Tc
+    G1 = (1 - y / 2) / (1 - y) ** 3
+    G2 = (-A1 * np.expm1(-A4 * y) / y + G1 * (A2 * np.exp(A5 * y) + A3)) / (A1 * A4 + A2 + A3)
+    scale = 3.6344 * np.sqrt(molar_mass * Tc) / vc ** (2 / 3)
+    return dilute * (1 / G2 + A6 * y) + scale * y**2 * A7 * G2 * np.exp(A8 + A9 / t + A10 / t**2)
+
+
 class State(NamedTuple):
-    x: Array
-    y: Array
-    t: Array
+    points: Points
+    rho: Array
     dilute: Array
-    scale: Array
 
 
 class Chung(Model):
@@ -36,21 +59,16 @@ class Chung(Model):
     coefficients = tuple(Coefficient(f"A{i}", per="component", standard=i not in (1, 8)) for i in range(1, 11))
 
     def published(self, coefficient: Coefficient, components: Sequence[Component]) -> float | None:
-        constant, slope = (float(printed("chung.csv", key, name=coefficient.name)) for key in ("constant", "by_omega"))
-        return constant + slope * components[0].omega
+        return nonpolar_coefficient(coefficient.name, components[0].omega)
 
     def is_published_for(self, component: Component) -> bool:
         return validity.is_non_polar(component)
 
     def prepare(self, points: Points) -> State:
-        Tc, vc = points.mean("Tc_K"), points.mean("vc_cm3_per_mol")
-        y = np.maximum(states.density(points, self.eos), 1e-12) * vc / 6e3
-        scale = 3.6344 * np.sqrt(points.mean("molar_mass") * Tc) / vc ** (2 / 3)
-        return State(points.x, y, 1.2593 * points.T / Tc, dilute_gas.chung_mixture(points), scale)
+        return State(points, states.density(points, self.eos), dilute_gas.chung_mixture(points))
 
     def viscosity(self, state: State, c: Values) -> Value:
-        x, y, t, dilute, scale = state
-        A = {i: weighted_sum(x, c.each(f"A{i}")) for i in range(1, 11)}
-        G1 = (1 - y / 2) / (1 - y) ** 3
-        G2 = (-A[1] * np.expm1(-A[4] * y) / y + G1 * (A[2] * np.exp(A[5] * y) + A[3])) / (A[1] * A[4] + A[2] + A[3])
-        return dilute * (1 / G2 + A[6] * y) + scale * y**2 * A[7] * G2 * np.exp(A[8] + A[9] / t + A[10] / t**2)
+        points, rho, dilute = state
+        molar_mass, Tc, vc = map(points.mean, ("molar_mass", "Tc_K", "vc_cm3_per_mol"))
+        A = [weighted_sum(points.x, c.each(f"A{i}")) for i in range(1, 11)]
+        return chung(points.T, rho, molar_mass, Tc, vc, dilute, A)

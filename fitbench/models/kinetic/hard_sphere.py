@@ -40,22 +40,51 @@ def assael_core_volume(C: float, T: Value) -> Value:
     return polynomial(by_carbon_power, C)
 
 
+def _unit(T: Value, rho: Value, molar_mass: Value) -> Value:
+    """1/s, in µPa s."""
+    momentum = np.sqrt(molar_mass * 1e-3 * GAS_CONSTANT * T)
+    return 1e6 * (1e3 * rho) ** (2 / 3) * momentum / (16 / 5 * np.cbrt(2 * Avogadro) * np.sqrt(np.pi))
+
+
+def assael_dymond(T: Value, rho: Value, molar_mass: Value, V0: Value, R_eta: Value, e: Sequence[Value]) -> Value:
+    """Viscosity in µPa s from T in K, rho in mol/L, g/mol and V0 in cm³/mol (Assael et al. 1992).
+
+        log10(s eta/R_eta) = Σ e_i (V0/V)^i,  s = 6.035e8 V^(2/3)/sqrt(M R T) in SI units
+
+    >>> round(float(assael_dymond(300, 20, 16.043, 17.9221, 0.999533, _UNIVERSAL["assael-dymond"])), 2)
+    47.25
+    """
+    return R_eta * _unit(T, rho, molar_mass) * 10.0 ** polynomial(e, V0 * (rho / 1e3))
+
+
+def ciotta(
+    T: Value, rho: Value, molar_mass: Value, V0: Value, R_eta: Value, e: Sequence[Value], dilute: Value
+) -> Value:
+    """The extended form, in the same units, from the dilute gas's viscosity (Ciotta, Trusler and Vesovic 2014).
+
+        log10(1 + s (eta - eta_0)/R_eta) = Σ e_i (V0/V)^i
+
+    >>> round(float(ciotta(300, 20, 16.043, 17.9221, 0.999533, _UNIVERSAL["extended"], 11.2016)), 2)
+    49.54
+    """
+    return dilute + R_eta * _unit(T, rho, molar_mass) * (10.0 ** polynomial(e, V0 * (rho / 1e3)) - 1)
+
+
 def _carbon_number(component: Component) -> float:
     if not component.carbon_number or component.carbon_number > 16:
         raise InputError(f"hard-sphere has core volumes for methane to n-hexadecane only, not for {component.name}")
     return component.carbon_number
 
 
-def _packing(points: Points) -> Array:
-    core = weighted_sum(points.x, [assael_core_volume(_carbon_number(each), points.T) for each in points.components])
-    return core * points.rho / 1e3
+def _core_volume(points: Points) -> Array:
+    return weighted_sum(points.x, [assael_core_volume(_carbon_number(each), points.T) for each in points.components])
 
 
 class State(NamedTuple):
     points: Points
-    packing: Array
+    rho: Array
+    core: Array
     tau: Array
-    unit: Array
     dilute: Array
 
 
@@ -88,25 +117,25 @@ class HardSphere(Model):
 
     def outside_published(self, points: Points) -> dict[str, Array]:
         (low, high), text = _VOLUME_RATIO_RANGE[self.form], "V/V0 is outside the published range"
-        return super().outside_published(points) | {text: validity.beyond(_packing(points), 1 / high, 1 / low)}
+        return super().outside_published(points) | {
+            text: validity.beyond(_core_volume(points) * points.rho / 1e3, 1 / high, 1 / low)
+        }
 
     def prepare(self, points: Points) -> State:
-        T, rho = points.T, states.density(points, self.eos)
-        packing = _packing(points.with_columns(rho=rho))
-        momentum = np.sqrt(points.mean("molar_mass") * 1e-3 * GAS_CONSTANT * T)
-        unit = 1e6 * (1e3 * rho) ** (2 / 3) * momentum / (16 / 5 * np.cbrt(2 * Avogadro) * np.sqrt(np.pi))
-        return State(points, packing, points.mean("Tc_K") / T - 1, unit, dilute_gas.chung_mixture(points))
+        rho, tau = states.density(points, self.eos), points.mean("Tc_K") / points.T - 1
+        return State(points, rho, _core_volume(points), tau, dilute_gas.chung_mixture(points))
 
-    def _y(self, state: State, c: Values) -> Value:
-        return state.packing * polynomial([weighted_sum(state.points.x, c.each(f"v{i}")) for i in range(3)], state.tau)
+    def _V0(self, state: State, c: Values) -> Value:
+        return state.core * polynomial([weighted_sum(state.points.x, c.each(f"v{i}")) for i in range(3)], state.tau)
 
     def viscosity(self, state: State, c: Values) -> Value:
-        reduced = 10.0 ** polynomial([c[f"e_{i}"] for i in range(8)], self._y(state, c))
-        scale = weighted_sum(state.points.x, c.each("R_eta")) * state.unit
-        return state.dilute + scale * (reduced - 1) if self.form == "extended" else scale * reduced
+        points, e = state.points, [c[f"e_{i}"] for i in range(8)]
+        R_eta = weighted_sum(points.x, c.each("R_eta"))
+        arguments = (points.T, state.rho, points.mean("molar_mass"), self._V0(state, c), R_eta, e)
+        return ciotta(*arguments, state.dilute) if self.form == "extended" else assael_dymond(*arguments)
 
     def cautions(self, state: State, c: Values) -> list[str]:
-        (low, high), y = _VOLUME_RATIO_RANGE[self.form], self._y(state, c)
+        (low, high), y = _VOLUME_RATIO_RANGE[self.form], self._V0(state, c) * state.rho / 1e3
         outside = (y > 1 / low) | (y < 1 / high)
         return (
             [f"V/V0 is outside the range of the {self.form} form: {state.points.describe(outside)}"]

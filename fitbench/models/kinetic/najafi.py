@@ -1,6 +1,6 @@
 """Najafi, Ghayeb and Parsafar's correlation for gases."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,28 @@ def pole_density(c1: Value, c2: Value) -> Value:
     with np.errstate(all="ignore"):
         inverse = (np.sqrt(c1 * c1 - 4 * c2) - c1) / 2
         return np.where(inverse > 0, 1 / inverse, np.inf)
+
+
+def najafi(
+    T: Value, rho: Value, molar_mass: Value, own: Mapping[str, Value], universal: Mapping[str, Sequence[Value]]
+) -> Value:
+    """Viscosity in µPa s from T in K, rho in mol/L and g/mol (Najafi, Ghayeb and Parsafar 2000, Eqs. 1-13).
+
+        eta = eta_0 (1 + NA sigma³ rho B*) + (1 + a T)² (b1 rho + b2 rho²)/(1 + c1 rho + c2 rho²)
+        eta_0 by Chapman and Enskog, with Ω = exp(Σ a_i ln^i T*)/Σ d_i ln^i T*;  B* = Σ b_i/T*^i,  T* = T/epsilon_k
+
+    >>> methane = {name: tabulated("najafi-2000.csv", name, component="methane") for name in _UNITS}
+    >>> round(float(najafi(300, 10, 16.043, methane, _UNIVERSAL)), 3)
+    20.509
+    """
+    sigma, epsilon_k, a, b1, b2, c1, c2 = (own[name] for name in _UNITS)
+    log_T = np.log(T / epsilon_k)
+    collision = np.exp(polynomial(universal["a"], log_T)) / polynomial(universal["d"], log_T)
+    zero_density = dilute_gas.chapman_enskog(T, molar_mass, sigma, collision)
+    virial = sigma**3 * (Avogadro * 1e-24 * rho) * polynomial(universal["b"], epsilon_k / T)
+    residual = (1 + a * T) ** 2 * rho * (b1 + b2 * rho) / (1 + rho * (c1 + c2 * rho))
+    # Undefined past the pole, so that no fit can put it among the data.
+    return zero_density * (1 + virial) + residual * np.where(rho < pole_density(c1, c2), 1.0, np.nan)
 
 
 class Najafi(Model):
@@ -96,15 +118,9 @@ class Najafi(Model):
 
     def viscosity(self, state: State, c: Values) -> Value:
         points, rho = state
-        sigma, epsilon_k, a, b1, b2, c1, c2 = (weighted_sum(points.x, c.each(name)) for name in _UNITS)
-        a_i, d_i, b_i = ([c[f"{letter}_{i}"] for i in range(len(values))] for letter, values in _UNIVERSAL.items())
-        log_T = np.log(points.T / epsilon_k)
-        collision = np.exp(polynomial(a_i, log_T)) / polynomial(d_i, log_T)
-        zero_density = dilute_gas.chapman_enskog(points.T, points.mean("molar_mass"), sigma, collision)
-        virial = sigma**3 * (Avogadro * 1e-24 * rho) * polynomial(b_i, epsilon_k / points.T)
-        residual = (1 + a * points.T) ** 2 * rho * (b1 + b2 * rho) / (1 + rho * (c1 + c2 * rho))
-        # Undefined past the pole, so that no fit can put it among the data.
-        return zero_density * (1 + virial) + residual * np.where(rho < pole_density(c1, c2), 1.0, np.nan)
+        own = {name: weighted_sum(points.x, c.each(name)) for name in _UNITS}
+        universal = {letter: [c[f"{letter}_{i}"] for i in range(len(values))] for letter, values in _UNIVERSAL.items()}
+        return najafi(points.T, rho, points.mean("molar_mass"), own, universal)
 
     def cautions(self, state: State, c: Values) -> list[str]:
         points, rho = state

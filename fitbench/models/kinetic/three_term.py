@@ -23,11 +23,29 @@ def rainwater_friend(t: Value) -> Value:
     return polynomial(_QUARTER_POWERS, t**-0.25) + 14.085455 * t**-2.5 - 0.34664158 * t**-5.5
 
 
+def three_term(
+    T: Value, rho: Value, molar_mass: Value, Tc: Value, vc: Value, sigma: Value, epsilon_k: Value, e: list[list[Value]]
+) -> Value:
+    """Viscosity in µPa s from temperatures in K, rho in mol/L, g/mol, vc in cm³/mol and sigma in nm (the form of Yang
+    and Zhu's Eq. 1). `e` has a row for each power of the density, from the second.
+
+        eta = eta_0 (1 + NA sigma³ B*(T/epsilon_k) rho) + Σ e_ij (rho vc)^i (Tc/T)^j
+
+    Propane's initial slope at 300 K, in cm³/mol:
+
+    >>> low, high = three_term(300, np.array([0, 0.1]), 44.097, 369.83, 200, 0.49748, 263.88, [[0]])
+    >>> round(float(1e4 * (high / low - 1)), 3)
+    -28.365
+    """
+    t, delta = T / epsilon_k, rho * vc / 1e3
+    dilute = dilute_gas.chapman_enskog(T, molar_mass, sigma, dilute_gas.neufeld_collision_integral(t))
+    virial = sigma**3 * (Avogadro * 1e-24 * rho) * rainwater_friend(t)
+    return dilute * (1 + virial) + delta**2 * polynomial([polynomial(row, Tc / T) for row in e], delta)
+
+
 class State(NamedTuple):
     points: Points
     rho: Array
-    delta: Array
-    tau: Array
 
 
 class ThreeTerm(Model):
@@ -62,8 +80,7 @@ class ThreeTerm(Model):
         return tabulated("najafi-2000.csv", coefficient.name, component=components[0].name)
 
     def prepare(self, points: Points) -> State:
-        rho = states.density(points, self.eos)
-        return State(points, rho, rho * points.mean("vc_cm3_per_mol") / 1e3, points.mean("Tc_K") / points.T)
+        return State(points, states.density(points, self.eos))
 
     def viscosity(self, state: State, c: Values) -> Value:
         points = state.points
@@ -71,12 +88,9 @@ class ThreeTerm(Model):
         def own(name: str) -> Value:
             return weighted_sum(points.x, c.each(name))
 
-        sigma, t = own("sigma"), points.T / own("epsilon_k")
-        collision = dilute_gas.neufeld_collision_integral(t)
-        dilute = dilute_gas.chapman_enskog(points.T, points.mean("molar_mass"), sigma, collision)
-        rows = [polynomial([own(name) for name in row], state.tau) for row in self.dense]
-        virial = sigma**3 * (Avogadro * 1e-24 * state.rho) * rainwater_friend(t)
-        return dilute * (1 + virial) + state.delta**2 * polynomial(rows, state.delta)
+        molar_mass, Tc, vc = map(points.mean, ("molar_mass", "Tc_K", "vc_cm3_per_mol"))
+        e = [[own(name) for name in row] for row in self.dense]
+        return three_term(points.T, state.rho, molar_mass, Tc, vc, own("sigma"), own("epsilon_k"), e)
 
     def cautions(self, state: State, c: Values) -> list[str]:
         unfitted = not any(value for row in self.dense for name in row for value in c.each(name))

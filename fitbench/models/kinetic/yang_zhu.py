@@ -17,7 +17,10 @@ _UNITS |= {"phi_sigma": "K", "T_sigma": "K", "beta_3": "", "alpha_3": ""}
 
 
 def yang_zhu(T: Value, rho: Value, c: Values | Mapping[str, float]) -> Value:
-    """Eqs. 3-5: viscosity in µPa s from T in K and rho in mol/L.
+    """Viscosity in µPa s from T in K and rho in mol/L (Yang and Zhu 2021, Eqs. 3-5).
+
+        eta = K sqrt(T) (1 + xi r)^(2/3) exp(u/T),  r = rho/rho_ref,  xi = lambda + (T_xi/T)^1.5
+        u = phi_sigma (1 + T_sigma/T) (r^beta_3 - r^alpha_3) + u_m0 (1 + T_m/T)
 
     >>> round(float(yang_zhu(300, 10, {each.name: each.published for each in YangZhu.coefficients})), 4)
     19.2593

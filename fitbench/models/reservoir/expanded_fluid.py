@@ -26,11 +26,31 @@ def from_molar_mass(name: str, M: float) -> float:
     return float((-4775 / M + 3.984 * M**0.4) * np.exp(-1.298e-3 * M) + 938.3 / (1 + 0.08419 * np.exp(-1.06e-3 * M)))
 
 
+def _compression(d: Value, P: Value, rho_s0: Value, c3: Value) -> Value:
+    return d / rho_s0 * np.exp(-c3 * (1e3 * P))
+
+
+def yarranton_satyro(d: Value, P: Value, dilute: Value, c2: Value, rho_s0: Value, c3: Value) -> Value:
+    """Viscosity in µPa s from densities in kg/m³, P in MPa, the dilute gas's viscosity and c3 in 1/kPa (Yarranton and
+    Satyro 2009). It is undefined from rho_s up.
+
+        eta = eta_0 + 165 (exp(c2 beta) - 1),  1/beta = exp((rho_s/d)^0.65 - 1) - 1,  rho_s = rho_s0 exp(c3 P)
+
+    >>> round(float(yarranton_satyro(5 * 16.043, 10, 11.2016, 0.1082, 549.29, from_molar_mass("c3", 16.043))), 3)
+    12.816
+    """
+    compression = _compression(d, P, rho_s0, c3)
+    # Written with exp(-excess), which cannot overflow in a dilute gas.
+    excess = compression**-0.65 - 1
+    beta = -np.exp(-excess) / np.expm1(-excess)
+    return dilute + np.expm1(c2 * beta) * np.where(compression < 1, 165.0, np.nan)
+
+
 class State(NamedTuple):
     points: Points
     mass_fractions: Array
     kg_per_m3: Array
-    kPa: Array
+    P: Array
     dilute: Array
 
 
@@ -64,12 +84,10 @@ class ExpandedFluid(Model):
     def prepare(self, points: Points) -> State:
         mass_fractions = mixing.reweighted(points, points.constant("molar_mass"))
         d = np.maximum(states.density(points, self.eos), 1e-12) * points.mean("molar_mass")
-        return State(
-            points, mass_fractions, d, 1e3 * states.pressure(points, self.eos), dilute_gas.chung_mixture(points)
-        )
+        return State(points, mass_fractions, d, states.pressure(points, self.eos), dilute_gas.chung_mixture(points))
 
-    def _compression(self, state: State, c: Values) -> tuple[Value, Value]:
-        """rho/rho_s, and c2."""
+    def _mixed(self, state: State, c: Values) -> tuple[Value, Value, Value]:
+        """c2, rho_s0 and c3."""
         w = state.mass_fractions
 
         def mixed(values: list[Value]) -> Value:
@@ -82,17 +100,13 @@ class ExpandedFluid(Model):
         volume = mixed(volumes)
         c2 = mixed([own * v for own, v in zip(c.each("c2"), volumes, strict=True)]) / volume
         c3 = 1 / weighted_sum(w, [1 / own for own in c.each("c3")])
-        return state.kg_per_m3 * volume * np.exp(-c3 * state.kPa), c2
+        return c2, 1 / volume, c3
 
     def viscosity(self, state: State, c: Values) -> Value:
-        compression, c2 = self._compression(state, c)
-        # Written with exp(-excess), which cannot overflow in a dilute gas.
-        excess = compression**-0.65 - 1
-        beta = -np.exp(-excess) / np.expm1(-excess)
-        return state.dilute + np.expm1(c2 * beta) * np.where(compression < 1, 165.0, np.nan)
+        return yarranton_satyro(state.kg_per_m3, state.P, state.dilute, *self._mixed(state, c))
 
     def cautions(self, state: State, c: Values) -> list[str]:
-        packed = self._compression(state, c)[0] >= 1
+        packed = _compression(state.kg_per_m3, state.P, *self._mixed(state, c)[1:]) >= 1
         return (
             [f"the density reaches the compressed-state limit rho_s at {state.points.describe(packed)}"]
             if packed.any()

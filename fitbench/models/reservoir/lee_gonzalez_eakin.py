@@ -1,5 +1,6 @@
 """The Lee-Gonzalez-Eakin correlation for natural gas."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,24 @@ _PUBLISHED = {"k1": 9.379, "k2": 0.01607, "k3": 209.2, "k4": 19.26, "x1": 3.448,
 _PUBLISHED |= {"y1": 2.447, "y2": 0.2224}
 
 
+def lee_gonzalez_eakin(T: Value, rho: Value, molar_mass: Value, c: Values | Mapping[str, float]) -> Value:
+    """Viscosity in µPa s from T in K, rho in mol/L and g/mol (Lee, Gonzalez and Eakin 1966). In °R, g/cm³ and µP:
+
+        eta = K exp(X d^Y),  K = (k1 + k2 M) T^1.5/(k3 + k4 M + T),  X = x1 + x2/T + x3 M,  Y = y1 - y2 X
+
+    >>> round(float(lee_gonzalez_eakin(400, 10, 20, _PUBLISHED)), 3)
+    25.714
+    """
+    rankine, M, d = 1.8 * T, molar_mass, rho * molar_mass / 1e3
+    K = (c["k1"] + c["k2"] * M) * rankine**1.5 / (c["k3"] + c["k4"] * M + rankine)
+    X = c["x1"] + c["x2"] / rankine + c["x3"] * M
+    return 0.1 * K * np.exp(X * d ** (c["y1"] - c["y2"] * X))
+
+
 class State(NamedTuple):
-    rankine: Array
+    T: Array
+    rho: Array
     molar_mass: Array
-    g_per_cm3: Array
     non_hydrocarbon: float
 
 
@@ -43,14 +58,10 @@ class LeeGonzalezEakin(Model):
     def prepare(self, points: Points) -> State:
         molar_mass = points.mean("molar_mass")
         inert = [each.name in ("nitrogen", "carbon-dioxide", "hydrogen-sulfide") for each in points.components]
-        d = states.density(points, self.eos) * molar_mass / 1e3
-        return State(1.8 * points.T, molar_mass, d, float((points.x @ inert).max()))
+        return State(points.T, states.density(points, self.eos), molar_mass, float((points.x @ inert).max()))
 
     def viscosity(self, state: State, c: Values) -> Value:
-        T, M, d, _ = state
-        K = (c["k1"] + c["k2"] * M) * T**1.5 / (c["k3"] + c["k4"] * M + T)
-        X = c["x1"] + c["x2"] / T + c["x3"] * M
-        return 0.1 * K * np.exp(X * d ** (c["y1"] - c["y2"] * X))
+        return lee_gonzalez_eakin(state.T, state.rho, state.molar_mass, c)
 
     def cautions(self, state: State, c: Values) -> list[str]:
         if state.non_hydrocarbon <= 0.2:

@@ -20,18 +20,31 @@ def _xi(Tc: Array, molar_mass: Array, Pc_bar: Array) -> Array:
     return Tc ** (1 / 6) / (np.sqrt(molar_mass) * (Pc_bar / _BAR_PER_ATM) ** (2 / 3))
 
 
-def stiel_thodos(points: Points) -> Array:
-    """Each component's dilute-gas viscosity in cP."""
-    Tc = points.constant("Tc_K")
-    Tr = points.T[:, None] / Tc
+def stiel_thodos(T: Value, molar_mass: Value, Tc: Value, Pc_bar: Value) -> Value:
+    """A pure dilute gas's viscosity in µPa s."""
+    Tr = T / Tc
     reduced = np.where(Tr <= 1.5, 34e-5 * Tr**0.94, 17.78e-5 * np.abs(4.58 * Tr - 1.67) ** 0.625)
-    return reduced / _xi(Tc, points.constant("molar_mass"), points.constant("Pc_bar"))
+    return 1e3 * reduced / _xi(Tc, molar_mass, Pc_bar)
+
+
+def lohrenz_bray_clark(
+    rho: Value, molar_mass: Value, Tc: Value, Pc_bar: Value, vc: Value, dilute: Value, a: Sequence[Value]
+) -> Value:
+    """Viscosity in µPa s from rho in mol/L, g/mol, Tc in K, vc in cm³/mol and the dilute gas's viscosity (Lohrenz, Bray
+    and Clark 1964). In cP and atm:
+
+        ((eta - eta_0) xi + 1e-4)^(1/4) = Σ a_i (rho vc)^i,  xi = Tc^(1/6)/(sqrt(M) Pc^(2/3))
+
+    >>> methane = (16.043, 190.564, 45.99)
+    >>> round(float(lohrenz_bray_clark(5, *methane, 98.6, stiel_thodos(300, *methane), _PUBLISHED)), 4)
+    13.8648
+    """
+    return dilute + (polynomial(a, vc * (rho / 1e3)) ** 4 - 1e-4) * (1e3 / _xi(Tc, molar_mass, Pc_bar))
 
 
 class State(NamedTuple):
-    x: Array
+    points: Points
     rho: Array
-    xi: Array
     dilute: Array
 
 
@@ -59,12 +72,11 @@ class LohrenzBrayClark(Model):
 
     def prepare(self, points: Points) -> State:
         herning_zipperer = mixing.reweighted(points, np.sqrt(points.constant("molar_mass")))
-        xi = _xi(points.mean("Tc_K"), points.mean("molar_mass"), points.mean("Pc_bar"))
-        return State(
-            points.x, states.density(points, self.eos), xi, (herning_zipperer * stiel_thodos(points)).sum(axis=1)
-        )
+        pure = stiel_thodos(points.T[:, None], *map(points.constant, ("molar_mass", "Tc_K", "Pc_bar")))
+        return State(points, states.density(points, self.eos), (herning_zipperer * pure).sum(axis=1))
 
     def viscosity(self, state: State, c: Values) -> Value:
-        reduced = weighted_sum(state.x, c.each("vc")) * (state.rho / 1e3)
-        dense = polynomial([c[f"a{i}"] for i in range(5)], reduced) ** 4 - 1e-4
-        return 1e3 * (state.dilute + dense / state.xi)
+        points, rho, dilute = state
+        molar_mass, Tc, Pc = map(points.mean, ("molar_mass", "Tc_K", "Pc_bar"))
+        vc, a = weighted_sum(points.x, c.each("vc")), [c[f"a{i}"] for i in range(5)]
+        return lohrenz_bray_clark(rho, molar_mass, Tc, Pc, vc, dilute, a)

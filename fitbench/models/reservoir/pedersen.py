@@ -1,5 +1,7 @@
 """Pedersen's corresponding-states model (1987), with Hanley's methane as the reference fluid."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,16 +52,42 @@ def hanley_methane(T: Value, d: Value) -> Value:
     )
 
 
+def pedersen(
+    T: Value,
+    P: Value,
+    Tc: Value,
+    Pc_bar: Value,
+    molar_mass: Value,
+    reduced_density: Value,
+    coupling: Value,
+    density: Callable[[Array, Array], Array],
+) -> Value:
+    """Viscosity in µPa s from T and Tc in K, P in MPa and g/mol (Pedersen and Fredenslund 1987). `density(T, P)` is
+    methane's in g/cm³, and `reduced_density` r methane's at the corresponding state for q = 1.
+
+        eta = (Tc/Tco)^(-1/6) (Pc/Pco)^(2/3) (M/Mo)^(1/2) q eta_methane(T Tco/(Tc q), P Pco/(Pc q))
+        q = alpha(M)/alpha(Mo),  alpha = 1 + coupling r^1.847 M^0.5173
+
+    >>> liquid = lambda T, P: methane_density(T, P, np.array([True])) * _M / 1e3
+    >>> pedersen(np.array([350]), np.array([40]), 428.763, 34.6948, 73.1203, 2.5448, 7.378e-3, liquid).round(1)
+    array([216.8])
+    """
+    rotation = coupling * reduced_density**1.847
+    q = np.asarray((1 + rotation * molar_mass**0.5173) / (1 + rotation * _M**0.5173))
+    To, Po = T * _TC / Tc / q, P * _PC / Pc_bar / q
+    scale = (Tc / _TC) ** (-1 / 6) * (Pc_bar / _PC) ** (2 / 3)
+    return scale * np.sqrt(molar_mass / _M) * q * hanley_methane(To, density(To, Po))
+
+
 class State(NamedTuple):
-    points: Points
-    # The corresponding state of methane, before the rotational coupling.
     T: Array
     P: Array
+    Tc: Array
+    Pc_bar: Array
     is_liquid: Array
     reduced_density: Array
     number_mean: Array
     weight_mean: Array
-    scale: Array
 
 
 class Pedersen(Model):
@@ -109,13 +137,10 @@ class Pedersen(Model):
         T, P = points.T * _TC / Tcm, fluid.P * _PC / Pcm
         reduced = self._methane_g_per_cm3(T, P, is_liquid) / _CRITICAL_G_PER_CM3
         states.require_solved(points, reduced, f"{self.eos} finds no density of methane at the corresponding state")
-        scale = (Tcm / _TC) ** (-1 / 6) * (Pcm / _PC) ** (2 / 3)
-        return State(points, T, P, is_liquid, reduced, number_mean, points.x @ M**2 / number_mean, scale)
+        return State(points.T, fluid.P, Tcm, Pcm, is_liquid, reduced, number_mean, points.x @ M**2 / number_mean)
 
     def viscosity(self, state: State, c: Values) -> Value:
         exponent = c["mass_exponent"]
         M = state.number_mean + c["mass_factor"] * (state.weight_mean**exponent - state.number_mean**exponent)
-        coupling = c["coupling"] * state.reduced_density**1.847
-        q = np.asarray((1 + coupling * M**0.5173) / (1 + coupling * _M**0.5173))
-        T, P = state.T / q, state.P / q
-        return state.scale * np.sqrt(M / _M) * q * hanley_methane(T, self._methane_g_per_cm3(T, P, state.is_liquid))
+        density = partial(self._methane_g_per_cm3, is_liquid=state.is_liquid)
+        return pedersen(state.T, state.P, state.Tc, state.Pc_bar, M, state.reduced_density, c["coupling"], density)
