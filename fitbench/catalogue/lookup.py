@@ -110,7 +110,7 @@ def _is_stand_in(path: Path) -> bool:
     with suppress(InputError):
         content, label = read_bytes(path, limits.DATA_FILE_BYTES), path.name
         if is_workbook(content, path):
-            return bool(read_workbook(content, label, None).stand_in_kind)
+            return bool(read_workbook(content, label, None)[0].stand_in_kind)
         return path.suffix != ".xml" and bool(read_delimited(decode(content, label), label).stand_in_kind)
     return False
 

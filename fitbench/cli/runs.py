@@ -29,12 +29,25 @@ def _finish(out: Path, report: bool) -> None:
     say("", f"Written to {out}" + (f"; open {out / 'report.html'}" if report else ""))
 
 
-def fit(config: Config, out: Out = None, jobs: Jobs = None, scheduler: Scheduler = None, report: Report = True) -> None:
+def fit(
+    config: Annotated[
+        Path,
+        typer.Argument(
+            help="A YAML config, the name of a shipped one (see `examples`), or a result to run again.",
+            show_default=False,
+        ),
+    ],
+    out: Out = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    report: Report = True,
+) -> None:
     """Fit a model to data, and write tables, plots and a report."""
     from fitbench.cli.terminal import say, show, warn
     from fitbench.report.tables import fit_tables
 
-    out = out or Path("runs", config.stem)
+    # A result that is run again is kept.
+    out = out or Path("runs", f"{config.stem}-again" if config.is_dir() else config.stem)
     record = cast("Record", fitbench.fit(config, out, jobs=jobs, scheduler=scheduler, report=report).to_dict())
     say(record["title"], *record["summary"])
     show(fit_tables.coefficient_table(record), fit_tables.statistics_table(record), fit_tables.fluid_table(record))

@@ -87,6 +87,18 @@ class ComponentSpec(Section):
     aliases: list[str] = []
 
 
+class Contents(Section):
+    """A copy of a data file, as result.json carries it: its lines, or the rows of one sheet."""
+
+    of: str = Field(description="It stands in for this file alone, and only if that is missing.")
+    sha256: str
+    lines: list[str] = []
+    sheet: str | None = None
+    rows: list[tuple[int, list[str | tuple[str, str, float]]]] = Field(
+        [], description="A row's number and its cells. A cell may have the unit and the scale that its format shows."
+    )
+
+
 class DatasetSpec(Section):
     name: str | None = Field(None, description="A catalogue name; or, with file, the label to show.")
     file: Annotated[str | None, BeforeValidator(_path_as_text)] = Field(None, description="Relative to the config.")
@@ -111,6 +123,7 @@ class DatasetSpec(Section):
     separator: Literal[",", ";", "|", "tab", "space"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    contents: Contents | None = None
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:

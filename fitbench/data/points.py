@@ -193,6 +193,8 @@ class Dataset:
     # The laboratory behind each point, where one table holds several.
     sources: Array | None = None
     path: str | None = None
+    # The keys by which a result names and carries the file.
+    stored: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     # Of a formula's columns, those that had a unit and were converted to ours.
     converted: tuple[str, ...] = ()

@@ -38,6 +38,10 @@ class Component:
             raise InputError(f"{self.name} has no '{constant}'. Give it under `components: {{{self.name}: ...}}`.")
         return float(value)
 
+    @property
+    def constants(self) -> dict[str, float]:
+        return {key: float(value) for key in _NUMERIC if (value := getattr(self, key)) is not None}
+
 
 _NUMERIC = [field.name for field in fields(Component)][1:11]
 # Wider than the rounding of any printed molar mass, and narrower than the gap from a cut to its n-alkane.
@@ -102,6 +106,12 @@ class ComponentTable:
             if (taken := self.find(spelling)) and taken is not component:
                 raise InputError(f"the alias '{spelling}' already means {taken.name}")
             self._by_spelling[_folded(spelling)] = component
+
+    def pin(self, name: str, constants: Mapping[str, float]) -> None:
+        """Give a component the constants that a result stored, whatever the tables and correlations now say."""
+        known, given = self[name], dict[str, Any](constants)
+        pinned = replace(known, **{key: given[key] for key in _NUMERIC if key in given})
+        self._by_spelling = {key: pinned if old is known else old for key, old in self._by_spelling.items()}
 
     def _is_another_substance(self, name: str, known: Component, constants: Mapping[str, Any]) -> bool:
         """A cut called C7 or F2 shares its name with n-heptane or fluorine; its molar mass tells them apart."""

@@ -98,6 +98,12 @@ class Model:
         ]
         return f"{self.name} ({', '.join(shown)})" if shown else self.name
 
+    @property
+    def equation(self) -> str:
+        """The class's docstring, on one line."""
+        kinds = type(self).__mro__
+        return " ".join(next((each.__doc__ for each in kinds[: kinds.index(Model)] if each.__doc__), "").split())
+
     def spec(self) -> dict[str, Any]:
         """The model as a config would give it."""
         return {"name": self.name, **self.settings}

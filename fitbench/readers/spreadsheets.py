@@ -4,11 +4,11 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,32 @@ def is_workbook(content: bytes, path: Path) -> bool:
     return content.startswith(b"PK\x03\x04") or path.suffix.lower() in (".xlsx", ".xlsm")
 
 
-def read_workbook(content: bytes, label: str, sheet: str | None) -> Table:
+class Sheet(NamedTuple):
+    title: str
+    rows: list[Row]
+
+
+def read_sheet(sheet: Sheet, label: str, rows: Iterable[Row] | None = None) -> Table:
+    table = build_table(label, sheet.rows if rows is None else rows, ragged_advice="Give every column a header.")
+    table.preamble.append(sheet.title)
+    table.has_formats = True
+    return table
+
+
+def _noted(rows: Iterable[Row], kept: list[Row]) -> Iterator[Row]:
+    """Passes the rows on, and keeps them all or, if they are too many, none."""
+    size = 0
+    for row in rows:
+        size += sum(len(cell) + 1 for cell in row[1])
+        if size > limits.CARRIED_BYTES:
+            kept.clear()
+        elif row[1]:
+            kept.append(row)
+        yield row
+
+
+def read_workbook(content: bytes, label: str, sheet: str | None) -> tuple[Table, Sheet]:
+    """With the sheet as it was typed, which has no rows if it is large."""
     import openpyxl
 
     try:
@@ -37,15 +62,13 @@ def read_workbook(content: bytes, label: str, sheet: str | None) -> Table:
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
             chosen = _choose_sheet(book, label, sheet)
             where = f"{label}, sheet '{chosen.title}'" if len(book.worksheets) > 1 else label
-            table = build_table(where, _rows(chosen, where), ragged_advice="Give every column a header.")
+            typed = Sheet(chosen.title, [])
+            return read_sheet(typed, where, _noted(_rows(chosen, where), typed.rows)), typed
     except InputError:
         raise
     except Exception as error:
         # openpyxl has no error class of its own for a damaged file.
         raise InputError(f"{label}: not a readable xlsx workbook ({error}). Save it again as .xlsx or CSV.") from None
-    table.preamble.append(chosen.title)
-    table.has_formats = True
-    return table
 
 
 def _rows(sheet: Any, label: str) -> Iterator[Row]:

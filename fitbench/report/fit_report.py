@@ -10,7 +10,7 @@ from fitbench.report.plots.canvas import Picture
 from fitbench.report.tables import fit_tables
 from fitbench.report.tables.formats import frame_as_csv, in_every_format
 from fitbench.results.fit import Fit
-from fitbench.results.record import has_free_coefficients
+from fitbench.results.record import Record, has_free_coefficients
 from fitbench.results.storage import to_json
 
 
@@ -37,7 +37,11 @@ def report_files(result: Fit, pictures: list[Picture]) -> Files:
     versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
     sections = [
         Section(
-            "Coefficients", [method], present(fit_tables.coefficient_table(record), fit_tables.stage_table(record))
+            "Coefficients",
+            [method],
+            present(
+                fit_tables.coefficient_table(record), fit_tables.estimate_table(record), fit_tables.stage_table(record)
+            ),
         ),
         Section(
             "Deviations",
@@ -58,10 +62,16 @@ def report_files(result: Fit, pictures: list[Picture]) -> Files:
             "Provenance",
             [f"Seed {record['seed']}; {versions}."],
             [fit_tables.source_table(record)],
-            preformatted=json.dumps(record["config"], indent=1, ensure_ascii=False),
+            preformatted=_config_text(record),
         ),
     ]
     return {
         "report.html": page(record["title"], record["summary"], record["warnings"], sections, good=record["usable"]),
         **canvas.picture_files(pictures),
     }
+
+
+def _config_text(record: Record) -> str:
+    """Without the copies of the data files."""
+    datasets = [{key: item for key, item in each.items() if key != "contents"} for each in record["config"]["datasets"]]
+    return json.dumps({**record["config"], "datasets": datasets}, indent=1, ensure_ascii=False)

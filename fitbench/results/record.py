@@ -24,6 +24,8 @@ class Record(TypedDict):
     summary: list[str]
     warnings: list[str]
     coefficients: dict[str, sections.CoefficientRecord]
+    components: NotRequired[dict[str, sections.ComponentRecord]]
+    """The constants that the fit used, and that its predictions use."""
     statistics: FitStatistics
     """Of the fitted points."""
     start_statistics: Statistics

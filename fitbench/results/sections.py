@@ -15,6 +15,7 @@ class ModelRecord(TypedDict):
     name: str
     label: str
     source: str
+    equation: NotRequired[str]
     target: str
     unit: str
     inputs: list[str] | None
@@ -26,6 +27,13 @@ class ModelRecord(TypedDict):
     measured: NotRequired[str]
     """The column of which the deviations are percentages."""
     pointwise: NotRequired[bool]
+
+
+class ComponentRecord(TypedDict):
+    constants: dict[str, float]
+    """By their keys under `components` in a config."""
+    estimated: list[str]
+    """Those that follow from the molar mass alone."""
 
 
 class PriorRecord(TypedDict):

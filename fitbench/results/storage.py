@@ -31,6 +31,15 @@ def _validator() -> TypeAdapter[Record]:
     return TypeAdapter(Record)
 
 
+def is_result(path: Path) -> bool:
+    """As against a config, which may be written in JSON too."""
+    try:
+        file = path / "result.json" if path.is_dir() else path
+        return file.suffix == ".json" and {"format", "config"} <= set(json.loads(read_bytes(file, limits.RESULT_BYTES)))
+    except (OSError, ValueError, TypeError, RecursionError):
+        return False
+
+
 def read_record(path: Path) -> Record:
     """`path` is a result.json or the folder that holds one."""
     path = path / "result.json" if path.is_dir() else path

@@ -43,6 +43,8 @@ class StoredModel:
             stored["components"] = _as_they_were_meant(record["config"].get("components", {}))
         config = loading.validate(stored | {"datasets": ["none"]}, FitConfig, Origin())
         components = component_table(config.components, Origin())
+        for name, each in record.get("components", {}).items():
+            components.pin(name, each["constants"])
         built = build_model(_with_python(config.model, model), list(record["coefficients"]), components, Origin())
         return cls(built, components, config.coefficients, record)
 

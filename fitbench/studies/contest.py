@@ -11,7 +11,8 @@ from fitbench.config.loading import ConfigLike, Origin
 from fitbench.config.schema import CompareConfig, FitConfig
 from fitbench.core import limits
 from fitbench.core.errors import InputError
-from fitbench.data.loading import Opened, extract, open_table, unique_names, with_name
+from fitbench.data.loading import extract, unique_names, with_name
+from fitbench.data.opening import Opened, open_table
 from fitbench.data.own_units import in_units_of_the_first
 from fitbench.data.points import Dataset, Needs
 from fitbench.evaluation import configuring

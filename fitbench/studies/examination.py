@@ -68,6 +68,7 @@ def examine(
         "summary": [],
         "warnings": [each["message"] for each in findings] + cautions.about_the_model(problem, values, calculated),
         "coefficients": tabulation.coefficient_records(problem, objective, best.x, residuals, covariance),
+        "components": tabulation.component_records(problem),
         "statistics": tabulation.fit_statistics(problem, deviations, objective, residuals),
         "start_statistics": problem.deviations(problem.at_start).summary(fitted),
         "published_statistics": published.summary(fitted),

@@ -47,16 +47,15 @@ class Study:
         return own + [path for stage in self.earlier if isinstance(stage, Study) for path in stage.input_files()]
 
     def resolved_config(self, inherited: Mapping[str, float]) -> ResolvedConfig:
-        """With defaults filled in, paths made absolute and earlier results reduced to their values."""
+        """With defaults filled in, data files carried along, and earlier results reduced to their values."""
         config = self.config.model_dump(exclude_none=True, exclude={"model", "datasets", "coefficients_from"})
         config["coefficients"] = {
             name: spec.model_dump(exclude_defaults=True) for name, spec in self.config.coefficients.items()
         }
         datasets = []
         for spec, dataset in zip(self.config.datasets, self.datasets, strict=True):
-            entry = spec.model_dump(exclude_defaults=True, exclude={"data"}) | {"kind": dataset.kind}
-            origin = {"file": dataset.path} if spec.file else {} if spec.data is None else {"data": "a DataFrame"}
-            datasets.append(entry | origin)
+            entry = spec.model_dump(exclude_defaults=True, exclude={"data", "contents"}) | {"kind": dataset.kind}
+            datasets.append({**entry, **(dataset.stored if spec.data is None else {"data": "a DataFrame"})})
         taken = {"coefficients_from": [{"values": dict(inherited)}]} if inherited else {}
         return cast(ResolvedConfig, {"model": self.model.spec(), **config, **taken, "datasets": datasets})
 

@@ -8,6 +8,7 @@ from fitbench.core.arrays import Array, thinned
 from fitbench.core.errors import InputError
 from fitbench.data.points import ALIASES, PLAIN_HEADERS, Dataset, per_point
 from fitbench.evaluation.coefficients import CoefficientSet, Entry
+from fitbench.fluids.components import lighter_first
 from fitbench.fluids.state import PHASE_NAMES, STABLE
 from fitbench.inference import statistics
 from fitbench.inference.covariance import Covariance
@@ -23,6 +24,7 @@ from fitbench.models.base import Model
 from fitbench.results.ranges import conditions_of, spans
 from fitbench.results.sections import (
     CoefficientRecord,
+    ComponentRecord,
     Conditions,
     DatasetRecord,
     FluidRecord,
@@ -45,6 +47,7 @@ def model_record(model: Model, datasets: list[Dataset], *, is_pointwise: bool) -
         "name": model.name,
         "label": model.label,
         "source": model.source,
+        "equation": model.equation,
         "target": model.target_label,
         "unit": model.target_unit,
         "measured": model.measured_column,
@@ -53,6 +56,14 @@ def model_record(model: Model, datasets: list[Dataset], *, is_pointwise: bool) -
         "units": {name: unit for dataset in reversed(datasets) for name, unit in dataset.units.items()},
         "pointwise": is_pointwise,
     }
+
+
+def component_records(problem: Problem) -> dict[str, ComponentRecord]:
+    """Of the points' components, and of those that a prediction may add: the declared and the inherited ones."""
+    table = problem.study.components
+    listed = [each for entry in problem.coefficients.entries.values() if entry.listed for each in entry.components]
+    used = [*problem.points.components, *listed, *(table[name] for name in problem.study.config.components)]
+    return {each.name: {"constants": each.constants, "estimated": list(each.estimated)} for each in lighter_first(used)}
 
 
 def point_columns(problem: Problem, deviations: Deviations, density: Array) -> dict[str, Array]:

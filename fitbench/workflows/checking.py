@@ -15,7 +15,8 @@ from fitbench.config.loading import Origin
 from fitbench.config.schema import CompareConfig, DatasetSpec, FitConfig, dataset_shorthand
 from fitbench.config.yaml_file import read_yaml
 from fitbench.data.composition import read_composition
-from fitbench.data.loading import extract, open_table
+from fitbench.data.loading import extract
+from fitbench.data.opening import open_table
 from fitbench.data.points import PLAIN_HEADERS, Needs, Points
 from fitbench.data.quantities import Quantities
 from fitbench.fluids.components import ComponentTable

@@ -17,7 +17,8 @@ from fitbench.config.schema import DatasetSpec, FitConfig
 from fitbench.core.arrays import thinned
 from fitbench.core.errors import InputError
 from fitbench.data.composition import read_composition
-from fitbench.data.loading import Opened, extract, open_table
+from fitbench.data.loading import extract
+from fitbench.data.opening import Opened, open_table
 from fitbench.data.points import Dataset, Needs
 from fitbench.data.quantities import Quantities
 from fitbench.fluids.components import ComponentTable

@@ -1,6 +1,5 @@
 """Looking at the models, the catalogue and the config's schema."""
 
-import inspect
 from dataclasses import asdict
 from typing import Any
 
@@ -23,7 +22,7 @@ def describe_model(name: str) -> dict[str, Any]:
             options["kij"] = {"default": "zero", "choices": sets}
     return {
         "name": name,
-        "equation": " ".join((inspect.getdoc(type(model)) or "").split()),
+        "equation": model.equation,
         "source": model.source,
         "fluids": model.fluids,
         "range": model.valid_range,

@@ -20,7 +20,7 @@ from fitbench.report.comparison_report import comparison_files
 from fitbench.report.fit_report import report_files, table_files
 from fitbench.report.plots.figures import draw_pictures
 from fitbench.results.asked_states import Question
-from fitbench.results.storage import read_record
+from fitbench.results.storage import is_result, read_record
 from fitbench.results.stored_model import StoredModel
 from fitbench.studies.comparison import run_contest
 from fitbench.studies.contest import load_contest
@@ -44,6 +44,13 @@ def _own_or_shipped(config: ConfigLike) -> ConfigLike:
     return config
 
 
+def _config_in(config: ConfigLike) -> ConfigLike:
+    """A result.json, or its folder, stands for the config that made it."""
+    if isinstance(config, str | os.PathLike) and is_result(Path(config)):
+        return read_record(Path(config))["config"]
+    return config
+
+
 @contextmanager
 def _running(
     command: str, out: Folder, jobs: int | None, scheduler: str | None, inputs: Iterable[str] = ()
@@ -64,12 +71,12 @@ def fit(
     scheduler: str | None = None,
     report: bool = True,
 ) -> FitResult:
-    """Fit the model that `config`, a path or a dict, declares.
+    """Fit the model that `config`, a path or a dict, declares; or run the fit of a stored result again.
 
     With `out`, write result.json and the tables there, and unless `report` is false the plots and report.html.
     `jobs` caps the worker processes (default: every core); `scheduler` is the address of a Dask scheduler.
     """
-    study = load_study(_own_or_shipped(config))
+    study = load_study(_config_in(_own_or_shipped(config)))
     with _running("fit", out, jobs, scheduler, study.input_files()) as (runner, folder):
         result = run_study(study, runner)
         if folder:

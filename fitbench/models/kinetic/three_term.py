@@ -33,7 +33,7 @@ def three_term(
 
     Propane's initial slope at 300 K, in cm³/mol:
 
-    >>> low, high = three_term(300, np.array([0, 0.1]), 44.097, 369.83, 200, 0.49748, 263.88, [[0]])
+    >>> low, high = (three_term(300, rho, 44.097, 369.83, 200, 0.49748, 263.88, [[0]]) for rho in (0, 0.1))
     >>> round(float(1e4 * (high / low - 1)), 3)
     -28.365
     """

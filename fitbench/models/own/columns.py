@@ -86,6 +86,10 @@ class FormulaModel(ColumnModel):
     def label(self) -> str:
         return self._title or f"{self._target.text} = {shortened(self.formula.text, 80)}"
 
+    @property
+    def equation(self) -> str:
+        return f"{self._target.text} = {self.formula.text}"
+
     def spec(self) -> dict[str, Any]:
         return {"formula": self.formula.text, **self._naming()}
 
@@ -114,6 +118,13 @@ class FunctionModel(ColumnModel):
     @property
     def label(self) -> str:
         return self._title or getattr(self.function, "__name__", "function")
+
+    @property
+    def equation(self) -> str:
+        name = getattr(self.function, "__name__", "function")
+        call = f"{self._target.text} = {name}({', '.join([*self.inputs, *(each.name for each in self.coefficients)])})"
+        about = (self.function.__doc__ or "") if inspect.isfunction(self.function) else ""
+        return ": ".join(filter(None, [call, " ".join(about.strip().partition("\n\n")[0].split())]))
 
     def spec(self) -> dict[str, Any]:
         return {"function": getattr(self.function, "__qualname__", "function"), **self._naming()}

@@ -57,6 +57,15 @@ def coefficient_table(record: Record) -> Table:
     return Table("Coefficients", ["coefficient", "value", "stderr", "published", "unit", "status"], rows, note)
 
 
+def estimate_table(record: Record) -> Table:
+    rows = [
+        [name, key, number(each["constants"][key], ".5g")]
+        for name, each in record.get("components", {}).items()
+        for key in each["estimated"]
+    ]
+    return Table("Constants estimated from the molar mass", ["component", "constant", "value"], rows)
+
+
 def _figures(statistics: Statistics) -> list[str]:
     percents = (statistics["aad_percent"], statistics["bias_percent"], statistics["max_percent"])
     return [number(statistics["n"], "d"), *(number(each, ".2f") for each in percents), number(statistics["r2"], ".4f")]
