@@ -9,6 +9,7 @@ install: $(INSTALLED)
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(BIN)/python -m compileall -q fitbench
 	touch $@
 
 reproduce: install
@@ -28,7 +29,9 @@ lint: install
 check-package: install
 	bash .ci/check-package
 
+# Compiled, as an installed package and the baselines' libraries are.
 bench: install
+	$(BIN)/python -m compileall -q fitbench
 	$(BIN)/python -m benchmarks.speed
 
 coverage: install

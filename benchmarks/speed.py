@@ -1,6 +1,6 @@
 """fitbench beside the script that it replaces, in one run. Prints a Markdown table; `make bench` runs it.
 
-Usage: python -m benchmarks.speed [bootstrap] [free_volume] [multistart] [million] [start_up]
+Usage: python -m benchmarks.speed [bootstrap] [free_volume] [multistart] [million] [start_up] [tutorial]
 """
 
 import json
@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -124,7 +125,7 @@ def bootstrap() -> list[Row]:
     work = f"{SAMPLES:,} bootstrap refits of Yang-Zhu, {len(T)} {kinds} points"
     return [
         Row(work, baseline, together, 5, 10, same_optima(ours, theirs)),
-        Row("- on one core", baseline, alone),
+        Row("- on one core", baseline, alone, 10, 20),
     ]
 
 
@@ -163,7 +164,7 @@ def free_volume_rows(*, tied: bool) -> list[Row]:
     return [
         Row(work, naive, engine, 15, 30, check),
         Row("- with fitbench's file reading and diagnostics too", naive, whole),
-        Row("- against the script with densities computed once", careful, engine),
+        Row("- against the script with densities computed once", careful, engine, 1, 3),
     ]
 
 
@@ -233,6 +234,34 @@ def million() -> list[Row]:
     return [Row("`fitbench fit` of 1,000,000 points against 100,000", *seconds, must=12, check=check, at_most=True)]
 
 
+def tutorial() -> list[Row]:
+    import openpyxl
+
+    book, program = openpyxl.Workbook(), str(Path(sys.executable).with_name("fitbench"))
+    for header in (["Run 7"], ["t", "p", "heptane", "octane", "Viscosity"], ["°C", "bar", "mol%", "mol%", "cP"]):
+        book.active.append(header)
+    for row in table_rows(shipped("datasets", "measured", "abdulagatov-2006-heptane-octane.csv")):
+        T, P, first, second, eta, _ = map(float, row.values())
+        book.active.append([T - 273.15, 10 * P, 100 * first, 100 * second, eta / 1000])
+    with tempfile.TemporaryDirectory() as folder:
+        book.save(f"{folder}/lab.xlsx")
+        script = (sys.executable, str(Path(__file__).with_name("tutorial_script.py")), f"{folder}/lab.xlsx", folder)
+        ours = (program, "fit", str(fitbench.init(f"{folder}/lab.xlsx")), "--out", f"{folder}/out")
+        # In turns, so that a busy spell of the machine does not fall on one side.
+        runs = [
+            [timed(partial(command, *each))[0] for each in (script, ours, (*ours, "--jobs", "1"))] for _ in range(5)
+        ]
+        baseline, together, alone = np.median(runs, axis=0)
+        theirs = float(subprocess.check_output(script))
+        check = same_optima([fitbench.load_result(f"{folder}/out").statistics["sum_of_squares"]], [theirs])
+        count = len(list(Path(folder, "out/plots").glob("*.png")))
+    work = f"The tutorial's `fitbench fit`, with its {count} figures and report, against a script with four PNGs"
+    return [
+        Row(work, baseline, together, 1.5, 1, check, at_most=True),
+        Row("- on one core", baseline, alone, at_most=True),
+    ]
+
+
 def start_up() -> list[Row]:
     baseline, _ = timed(lambda: command(sys.executable, "-c", "import lmfit"), 5)
     ours, _ = timed(lambda: command(str(Path(sys.executable).with_name("fitbench")), "--help"), 5)
@@ -249,7 +278,7 @@ def main(wanted: list[str]) -> None:
         "---: | --- |"
     )
     missed = False
-    for benchmark in (start_up, million, free_volume, bootstrap, multistart):
+    for benchmark in (start_up, tutorial, million, free_volume, bootstrap, multistart):
         if benchmark.__name__ in wanted or not wanted:
             # BLAS threads only slow the baselines down on problems this small.
             with single_threaded(), np.errstate(all="ignore"):

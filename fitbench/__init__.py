@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from fitbench.models.base import Coefficient, Model, Option
     from fitbench.models.mixing import register_mixing_rule
     from fitbench.workflows.checking import check_dataset
-    from fitbench.workflows.comparison import Comparison
+    from fitbench.workflows.comparison import Comparison, compare
     from fitbench.workflows.first_config import init
     from fitbench.workflows.fit_result import FitResult, load_result
+    from fitbench.workflows.fitting import fit
     from fitbench.workflows.inspection import describe_dataset, list_datasets, list_models, schema
-    from fitbench.workflows.runs import compare, fit, predict, reproduce
+    from fitbench.workflows.prediction import predict
+    from fitbench.workflows.reproduction import reproduce
 
 __all__ = [
     "Coefficient",
@@ -46,13 +48,15 @@ __all__ = [
 # Imported on first use, so that `fitbench --help` and worker processes start quickly.
 _HOMES = {
     "catalogue.download": ("fetch",),
-    "workflows.comparison": ("Comparison",),
+    "workflows.comparison": ("Comparison", "compare"),
     "workflows.fit_result": ("FitResult", "load_result"),
     "models.base": ("Coefficient", "Model", "Option"),
     "models.mixing": ("register_mixing_rule",),
     "workflows.checking": ("check_dataset",),
     "workflows.inspection": ("describe_dataset", "list_datasets", "list_models", "schema"),
-    "workflows.runs": ("compare", "fit", "predict", "reproduce"),
+    "workflows.fitting": ("fit",),
+    "workflows.prediction": ("predict",),
+    "workflows.reproduction": ("reproduce",),
     "workflows.first_config": ("init",),
 }
 

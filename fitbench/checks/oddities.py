@@ -14,10 +14,11 @@ _OUTLIER_SIGMAS, _OUTLIER_FLOOR = 6.0, 0.05
 
 
 def duplicates(points: Points) -> list[str]:
-    import pandas as pd
-
-    frame = pd.DataFrame(np.column_stack([*points.columns.values(), points.x]))
-    repeated = frame.duplicated().to_numpy()
+    # Adding zero makes -0 the same bytes as 0.
+    rows = np.nan_to_num(np.column_stack([*points.columns.values(), points.x]), nan=np.inf) + 0.0
+    as_bytes = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    repeated = np.ones(len(rows), dtype=bool)
+    repeated[np.unique(as_bytes, return_index=True)[1]] = False
     if not repeated.any():
         return []
     return [f"{counted(int(repeated.sum()), 'duplicate row')}, kept as given: {points.describe(repeated)}"]

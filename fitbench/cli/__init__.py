@@ -1,5 +1,7 @@
 """The commands: parse, call the library, print. Each imports what it needs, so that --help is quick."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -45,6 +47,9 @@ def _about(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Importing and drawing make many lasting objects, and looking through them for garbage is a fifth of a short run.
+    gc.set_threshold(200_000, 20)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A terminal that cannot show µ should not stop the run.
         if isinstance(stream, io.TextIOWrapper):

@@ -43,12 +43,12 @@ def fit(
     report: Report = True,
 ) -> None:
     """Fit a model to data, and write tables, plots and a report."""
-    from fitbench.cli.terminal import say, show, warn
-    from fitbench.report.tables import fit_tables
-
     # A result that is run again is kept.
     out = out or Path("runs", f"{config.stem}-again" if config.is_dir() else config.stem)
     record = cast("Record", fitbench.fit(config, out, jobs=jobs, scheduler=scheduler, report=report).to_dict())
+    from fitbench.cli.terminal import say, show, warn
+    from fitbench.report.tables import fit_tables
+
     say(record["title"], *record["summary"])
     show(fit_tables.coefficient_table(record), fit_tables.statistics_table(record), fit_tables.fluid_table(record))
     show(

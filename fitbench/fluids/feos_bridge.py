@@ -63,12 +63,12 @@ def splits(kind: str, components: Sequence[Component], kij: Array, T: Array, P: 
     for eos, rows, fractions in by_components_present(kind, components, kij, x):
         if fractions.shape[1] == 1:
             continue
-        for row, composition in zip(rows, fractions, strict=True):
+        for row, composition in zip(rows, fractions.tolist(), strict=True):
             unstable[row] = _instability(eos, T[row], P[row], composition)
     return unstable
 
 
-def _instability(eos: Any, T: float, P: float, composition: Array) -> float:
+def _instability(eos: Any, T: float, P: float, composition: list[float]) -> float:
     import feos
     import si_units as si
 

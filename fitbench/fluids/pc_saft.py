@@ -80,7 +80,8 @@ class PcSaft:
 
         found, kelvins = np.full(len(T), np.nan), T.tolist()
         for eos, rows, fractions in feos_bridge.by_components_present("pcsaft", self.components, self.kij, x):
-            compositions: Any = fractions if fractions.shape[1] > 1 else [None] * len(rows)
+            # Given an array, feos first words an error about it, which takes longer than the state.
+            compositions: Any = fractions.tolist() if fractions.shape[1] > 1 else [None] * len(rows)
             for row, composition in zip(rows.tolist(), compositions, strict=True):
                 with feos_bridge.failure_passed_over():
                     state = feos.State(eos, temperature=kelvins[row] * si.KELVIN, composition=composition, **given(row))

@@ -27,7 +27,7 @@ def ledger_files(reproduction: Reproduction, runner: Runner, *, report: bool) ->
         if report
     }
     drawn = draw_pictures(
-        [results[paper][study] for paper, study in wanted], runner, paper_figures(), list(wanted.values())
+        [results[paper][study] for paper, study in wanted], runner.local(), paper_figures(), list(wanted.values())
     )
     pictures = dict(zip(wanted, drawn, strict=True))
     for paper, studies in results.items():

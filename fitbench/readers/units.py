@@ -28,6 +28,18 @@ _ATMOSPHERE_MPA = 0.101325
 _OUR_UNITS = {"T": "K", "P": "MPa", "rho": "mol/L", "mass": "g/L", "eta": "uPa*s", "nu": "mm**2/s"}
 _PLAIN = {("T", "k"), ("P", "mpa"), ("rho", "mol / l"), ("eta", "upa s")}
 
+# pint takes half a second to load, so its answers for the everyday units are kept here, and a test compares them.
+_EVERYDAY = {
+    "degC": ("T", 1.0),
+    "bar**(1)": ("P", 0.1),
+    "kPa**(1)": ("P", 1e-3),
+    "cP**(1)": ("eta", 1e3),
+    "mPa**(1)*s**(1)": ("eta", 1e3),
+    "MPa**(1)*s**(1)": ("eta", 1e12),
+    "Pa**(1)*s**(1)": ("eta", 1e6),
+    "kg**(1)*m**(-3)": ("mass", 1.0),
+    "g**(1)*cm**(-3)": ("mass", 1e3),
+}
 _SCALES = {"k": "K", "kelvin": "K", "c": "degC", "celsius": "degC", "centigrade": "degC"}
 _SCALES |= {"f": "degF", "fahrenheit": "degF", "r": "degR", "rankine": "degR"}
 # Lower-case spelling to pint's name. The quantity settles what letter case no longer does.
@@ -193,6 +205,8 @@ def _temperature(text: str) -> Conversion | None:
     scale = _SCALES.get(re.sub(r"^(°|o|degrees?|deg\.?)\s*", "", text))
     if scale is None:
         return None
+    if scale in _EVERYDAY:
+        return Conversion(1.0, 273.15)
     zero, hundred = (_registry().Quantity(value, scale).to("K").magnitude for value in (0.0, 100.0))
     return Conversion(round((hundred - zero) / 100, 15), zero)
 
@@ -204,6 +218,9 @@ def _product(quantity: str, text: str, atoms: dict[str, str]) -> Conversion | No
     expression = _pint_expression(text, atoms)
     if expression is None:
         return None
+    if expression in _EVERYDAY:
+        kind, factor = _EVERYDAY[expression]
+        return Conversion(factor, offset, kind == "mass") if kind.replace("mass", "rho") == quantity else None
     one = _registry().Quantity(1.0, expression)
     for ours in (quantity, "mass") if quantity == "rho" else (quantity,):
         if one.is_compatible_with(_OUR_UNITS[ours]):

@@ -8,7 +8,7 @@ from fitbench.report.pages import Section, page
 from fitbench.report.plots import canvas
 from fitbench.report.plots.canvas import Picture
 from fitbench.report.tables import fit_tables
-from fitbench.report.tables.formats import frame_as_csv, in_every_format
+from fitbench.report.tables.formats import columns_as_csv, in_every_format
 from fitbench.results.fit import Fit
 from fitbench.results.record import Record, has_free_coefficients
 from fitbench.results.storage import to_json
@@ -16,7 +16,7 @@ from fitbench.results.storage import to_json
 
 def table_files(result: Fit) -> Files:
     record = result.record
-    files: Files = {"result.json": to_json(record), "deviations.csv": frame_as_csv(result.frame())}
+    files: Files = {"result.json": to_json(record), "deviations.csv": columns_as_csv(result.columns)}
     tables = {"coefficients": fit_tables.coefficient_table(record), "statistics": fit_tables.statistics_table(record)}
     return files | {name: text for key, table in tables.items() for name, text in in_every_format(key, table).items()}
 

@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 
 from fitbench.core.arrays import Array
-from fitbench.solver import least_absolute, newton
+from fitbench.solver import least_absolute, newton, valley
 from fitbench.solver.objective import Objective
 from fitbench.solver.optimum import linearise
 
 DEFAULT_EVALUATIONS = 20_000
 _EVALUATIONS_AN_ATTEMPT, _EVALUATIONS_AN_EXTRA_START, _EVALUATIONS_A_REFIT = 3_000, 1_000, 400
 _POLISH_STEPS = 12
+# A fit that MINPACK has not ended in this many evaluations is creeping along a valley.
+_STRAIGHT_EVALUATIONS, _OUT_OF_EVALUATIONS = 60, 5
 # Accepted relative offsets: for a fit, and for the many refits behind an interval.
 _OFFSET, _REFIT_OFFSET = 1e-5, 1e-3
 
@@ -89,11 +91,14 @@ class _Search:
         try:
             if len(self.best_terms) <= len(self.x):
                 raise _Stop
-            leastsq(
-                lambda z: self.terms(z[:-1]), np.append(self.x, 0.0),
-                Dfun=lambda z: np.vstack([self.objective.jacobian(z[:-1]), idle]), col_deriv=True, full_output=True,
-                ftol=tolerance, xtol=tolerance, maxfev=self.budget + 1, **options,
-            )  # fmt: skip
+            for most in (_STRAIGHT_EVALUATIONS, self.budget + 1):
+                *_, status = leastsq(
+                    lambda z: self.terms(z[:-1]), np.append(self.x, 0.0),
+                    Dfun=lambda z: np.vstack([self.objective.jacobian(z[:-1]), idle]), col_deriv=True,
+                    full_output=True, ftol=tolerance, xtol=tolerance, maxfev=most, **options,
+                )  # fmt: skip
+                if status != _OUT_OF_EVALUATIONS or not valley.follow(self.objective, self.x, self.terms):
+                    break
         except _Stop:
             self.trust_region(tolerance)
 

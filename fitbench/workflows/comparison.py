@@ -1,10 +1,15 @@
-"""What `fitbench.compare` returns."""
+"""`fitbench.compare`, and what it returns."""
 
 from typing import TYPE_CHECKING, Any
 
+from fitbench.config.loading import ConfigLike
 from fitbench.core.arrays import plain
+from fitbench.report.comparison_report import comparison_files
 from fitbench.results.ranking import Ranking
+from fitbench.studies.comparison import run_contest
+from fitbench.studies.contest import load_contest
 from fitbench.workflows.fit_result import FitResult
+from fitbench.workflows.running import Folder, own_or_shipped, running
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,3 +34,20 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         return str(self.table.to_html(index=False))
+
+
+def compare(
+    config: ConfigLike,
+    out: Folder = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+) -> Comparison:
+    """Rank the models that `config` lists on its datasets. The other arguments are those of `fit`."""
+    contest = load_contest(own_or_shipped(config))
+    with running("compare", out, jobs, scheduler, contest.input_files) as (runner, folder):
+        comparison = run_contest(contest, runner)
+        if folder:
+            folder.publish(comparison_files(comparison, report=report))
+    return Comparison(comparison)

@@ -7,6 +7,9 @@ from scipy.optimize import least_squares, linprog
 
 import fitbench
 from benchmarks import nist
+from fitbench.fluids.components import ComponentTable
+from fitbench.models.dilute_gas import chung_gas
+from fitbench.models.eos_based.free_volume import allal
 from tests.helpers import METHANE, X, formula, noise, refusal, warned
 from tests.samples import DECAY, START, decay
 
@@ -144,3 +147,28 @@ def test_the_evaluation_limit_keeps_the_best_point(loss):
     result = decay(fit={"max_evaluations": 6, "loss": loss})
     assert not result.converged and not result.usable and warned(result, "evaluation limit")
     assert result.statistics["aad_percent"] < result.to_dict()["start_statistics"]["aad_percent"]
+
+
+def test_a_bent_valley_is_followed_to_its_optimum_in_few_steps():
+    """Free L, alpha and B of a heavy alkane end a thousandfold from their start; straight steps need thousands."""
+    result = fitbench.fit({"model": "free-volume", "datasets": ["zeberg-2001-n-hexadecane"]})
+    solver, points = result.to_dict()["solver"], result.deviations
+    state = [points[name].to_numpy() for name in ("T_K", "P_MPa", "model_rho_mol_per_L")]
+    fluid = ComponentTable()["n-hexadecane"]
+    dilute = chung_gas(state[0], fluid.molar_mass, fluid.Tc_K, fluid.vc_cm3_per_mol, fluid.omega)
+    # In logarithms the valley is straight, and scipy has no trouble.
+    theirs = least_squares(
+        lambda z: allal(*state, fluid.molar_mass, dilute, *np.exp(z)) / points["observed"].to_numpy() - 1,
+        np.log([each["start"] for each in result.coefficients.values()]),
+        method="lm",
+        ftol=1e-15,
+        xtol=1e-15,
+    )
+    assert list(result.values.values()) == pytest.approx(np.exp(theirs.x), rel=1e-4)
+    assert result.converged and solver["evaluations"] < 600
+
+
+def test_a_valley_without_an_end_is_left_early_and_named():
+    result = fitbench.fit({"model": "free-volume", "datasets": ["zeberg-2001-n-pentane"]})
+    assert not result.converged and warned(result, "running away", "alpha.n-pentane towards infinity")
+    assert result.to_dict()["solver"]["evaluations"] < 4000

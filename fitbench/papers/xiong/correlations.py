@@ -1,7 +1,6 @@
 """Xiong et al.'s correlations with molar mass (Eqs. 24-40), refitted to the tables that they summarise."""
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from fitbench.core.arrays import Array
 from fitbench.fluids import pseudo
@@ -31,6 +30,8 @@ def refit_correlations() -> list[Correlation]:
 
 
 def _refit(quantity: str, equation: str, form: str) -> Correlation:
+    from scipy.optimize import least_squares
+
     M, values = alkane_values(quantity)
     published = np.array(pseudo.printed_coefficients(quantity))
 

@@ -17,6 +17,7 @@ from fitbench.report.tables.formats import one_line
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31", "#777777")
 MARKERS = "os^vD<>pPXh"
 MOST_POINTS = 4_000
+_DPI = 200
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -30,6 +31,9 @@ _STYLE = {
     "lines.markersize": 3.6,
     "lines.markeredgewidth": 0.7,
     "axes.formatter.useoffset": False,
+    # Or it is placed anew, by measuring every tick, each time that the figure is drawn.
+    "axes.titley": 1.0,
+    "svg.fonttype": "none",
     "svg.hashsalt": "fitbench",
 }
 
@@ -112,6 +116,24 @@ def _styled() -> Iterator[None]:
         yield
 
 
+def _laid_out_and_drawn(drawing: Any) -> bytes:
+    """The PNG. `savefig` would draw the figure once more, only to lay it out."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    drawing.set_dpi(_DPI)
+    raster, png = FigureCanvasAgg(drawing), io.BytesIO()
+    raster.draw()
+    drawing.set_layout_engine("none")
+    for axes in (each for each in drawing.axes if each.name != "3d"):
+        # Or the SVG would measure every tick again, to find where the labels already are.
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_label_coords(*(axis.label.get_transform() - axes.transAxes).transform(axis.label.get_position()))
+    image = Image.fromarray(np.asarray(raster.buffer_rgba())).convert("RGB")
+    image.save(png, "png", dpi=(_DPI, _DPI), compress_level=2)
+    return png.getvalue()
+
+
 def render(name: str, caption: str, draw: Callable[[], Any], topic: str = "") -> Picture | None:
     """`draw` returns a figure, or None if there is nothing to show."""
     with _styled():
@@ -123,12 +145,9 @@ def render(name: str, caption: str, draw: Callable[[], Any], topic: str = "") ->
             # Over many decades minor ticks only crowd the axis, and they are most of the cost of drawing it.
             if axis.get_scale() == "log" and high > 300 * low:
                 axis.minorticks_off()
-        png, svg = io.BytesIO(), io.BytesIO()
-        drawing.savefig(png, format="png", dpi=200, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
-        # The layout is settled, and working it out again is half the cost of saving.
-        drawing.set_layout_engine("none")
+        png, svg = _laid_out_and_drawn(drawing), io.BytesIO()
         drawing.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return Picture(name, caption, png.getvalue(), svg.getvalue(), max(drawing.get_size_inches()) > 8, topic)
+    return Picture(name, caption, png, svg.getvalue(), max(drawing.get_size_inches()) > 8, topic)
 
 
 def picture_files(pictures: list[Picture]) -> dict[str, bytes]:

@@ -1,5 +1,6 @@
 """The model against the data: deviations, parity, isotherms and coverage."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from fitbench.evaluation.surface import grid, model_density
 from fitbench.report.plots import canvas
 from fitbench.report.plots.view import View
 
-_MOST_ISOTHERMS, _MOST_PANELS, _CURVE_POINTS = 7, 4, 120
+_MOST_ISOTHERMS, _MOST_PANELS, _CURVE_POINTS = 7, 4, 40
 
 
 def deviation(view: View, axis: str) -> Any:
@@ -65,15 +66,24 @@ def _evenly(items: Any, most: int) -> list[Any]:
 
 
 def isotherm_rows(T: Array, along: Array, among: Array) -> list[Array]:
-    """The rows of a few isotherms: the fullest in each band of temperature."""
+    """The rows of a few isotherms: the coldest, the hottest, and the fullest in each band of temperature between."""
     numbers = isotherms(T, 0.6)
     groups = [np.flatnonzero(among & (numbers == n) & np.isfinite(along)) for n in np.unique(numbers[among])]
-    groups = [rows for rows in groups if len(np.unique(along[rows])) >= 3]
-    if len(groups) <= _MOST_ISOTHERMS:
-        return groups
-    levels = np.array([T[rows].mean() for rows in groups])
-    bands = np.digitize(levels, np.geomspace(levels[0], levels[-1], _MOST_ISOTHERMS + 1)[1:-1])
-    return [max((groups[i] for i in np.flatnonzero(bands == band)), key=len) for band in np.unique(bands)]
+    groups = [rows for rows in groups if len(rows)]
+    lines = [rows for rows in groups if np.ptp(along[rows]) > 0.01 * np.abs(along[rows]).min()]
+    if not lines:
+        return []
+    inner = [rows for rows in lines if rows is not groups[0] and rows is not groups[-1]]
+    if len(inner) > _MOST_ISOTHERMS - 2:
+        edges = np.geomspace(T[groups[0]].mean(), T[groups[-1]].mean(), 2 * _MOST_ISOTHERMS - 1)
+        middles, levels = edges[2:-2:2], np.array([T[rows].mean() for rows in inner])
+        bands = [np.flatnonzero((low <= levels) & (levels < high)) for low, high in pairwise(edges[1::2])]
+        inner = [
+            inner[max(band, key=lambda i: (len(inner[i]), -abs(levels[i] - middle)))]
+            for band, middle in zip(bands, middles, strict=True)
+            if len(band)
+        ]
+    return [groups[0], *inner, groups[-1]][: len(groups)]
 
 
 def _curve(view: View, axis: str, rows: Array, along: Array) -> tuple[Array, Array]:
@@ -83,7 +93,7 @@ def _curve(view: View, axis: str, rows: Array, along: Array) -> tuple[Array, Arr
     swept, values = ("P", P[rows]) if P is not None and np.isfinite(P[rows]).all() else (axis, along[rows])
     steps = np.union1d(
         np.linspace(values.min(), values.max(), _CURVE_POINTS),
-        np.geomspace(values.min() or 1e-3, values.max() or 1e-3, 40),
+        np.geomspace(values.min() or 1e-3, values.max() or 1e-3, 20 * (values.max() > 10 * values.min())),
     )
     columns = {"T": np.full(len(steps), T[rows].mean()), swept: steps}
     if view.inputs is not None:
@@ -125,14 +135,16 @@ def isotherm_plot(view: View, axis: str) -> Any:
     panels = _evenly([panel for panel in panels if panel[1]], _MOST_PANELS)
     if not panels:
         return None
-    across = min(len(panels), 2)
-    drawing = canvas.figure(3.0 + 3.2 * across, 0.6 + 3.2 * -(-len(panels) // 2))
+    across, all_kinds = min(len(panels), 2), set(view.columns["kind"])
+    drawing = canvas.figure(2.4 + 3.0 * across, 0.8 + 2.8 * -(-len(panels) // 2))
     for position, (x, groups) in enumerate(panels, 1):
         axes = drawing.add_subplot(-(-len(panels) // 2), across, position)
         for rows, shade in zip(groups, np.linspace(0.0, 0.85, len(groups)), strict=True):
             colour, kinds = matplotlib.colormaps["plasma"](shade), sorted(set(view.columns["kind"][rows]))
             try:
-                axes.plot(*_curve(view, axis, rows, along), color=colour)
+                line = _curve(view, axis, rows, along)
+                # An isotherm of one point has no length to draw.
+                axes.plot(*line, color=colour, marker="_" if np.ptp(along[rows]) == 0 else "", markersize=9)
             except InputError:
                 continue
             for kind in kinds:
@@ -141,7 +153,12 @@ def isotherm_plot(view: View, axis: str) -> Any:
                     "color": colour,
                     "markerfacecolor": colour if kind == "measured" else "none",
                 }
-                axes.plot(along[own], view.columns["observed"][own], **style, label=f"{T[rows].mean():.1f} K ({kind})")
+                axes.plot(
+                    along[own],
+                    view.columns["observed"][own],
+                    **style,
+                    label=f"{T[rows].mean():.1f} K" + f" ({kind})" * (len(all_kinds) > 1),
+                )
         drawn = np.concatenate(groups)
         xscale = canvas.scale_for(along[drawn]) if axis == "P" else "linear"
         axes.set(xlabel=view.label(axis), ylabel=view.target, title=_panel_title(view, x), xscale=xscale)
@@ -150,7 +167,14 @@ def isotherm_plot(view: View, axis: str) -> Any:
             if 0 < 15 * view.columns["observed"][drawn].min() < view.columns["observed"][drawn].max()
             else "linear"
         )
-        axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), fontsize=7, handletextpad=0.1)
+        axes.legend(
+            loc="upper left",
+            bbox_to_anchor=(1.0, 1.0),
+            fontsize=7,
+            handletextpad=0.1,
+            title=min(all_kinds) if len(all_kinds) == 1 else None,
+            title_fontsize=7,
+        )
     return drawing
 
 

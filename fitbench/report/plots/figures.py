@@ -3,12 +3,14 @@
 from functools import partial
 
 from fitbench.core.errors import InputError
+from fitbench.models.registry import built_in
 from fitbench.output.files import safe_name
 from fitbench.report.plots import canvas, data_plots, entropy_plots, uncertainty_plots
 from fitbench.report.plots.canvas import Picture
 from fitbench.report.plots.view import Figures, View
 from fitbench.results.fit import Fit
 from fitbench.tasks.runner import Runner
+from fitbench.tasks.standby import Standby
 
 _AXES = {"T": "temperature", "P": "pressure", "rho": "density"}
 
@@ -65,7 +67,7 @@ def _draw(shared: tuple[list[View], Figures], which: tuple[int, str, str]) -> Pi
 
 
 def draw_pictures(
-    results: list[Fit], runner: Runner, extra: Figures, only: list[list[str] | None] | None = None
+    results: list[Fit], runner: Runner | Standby, extra: Figures, only: list[list[str] | None] | None = None
 ) -> list[list[Picture]]:
     """`extra` are further figures of a model. `only` names those to draw for each result; None stands for all."""
     views = [View(result) for result in results]
@@ -76,8 +78,17 @@ def draw_pictures(
         for name in figures
         if name in ((only and only[index]) or figures)
     ]
-    drawn = runner.local().map("plots", _draw, (views, extra), wanted)
+    # The slowest first, so that no process is left with one at the end.
+    order = sorted(wanted, key=lambda which: not which[2].startswith(("isotherms", "surface", "profiles", "samples")))
+    by_figure = dict(zip(order, runner.map("plots", _draw, (views, extra), order), strict=True))
+    drawn = [by_figure[which] for which in wanted]
     return [
         [picture for (owner, _, _), picture in zip(wanted, drawn, strict=True) if picture and owner == i]
         for i in range(len(views))
     ]
+
+
+def warm_up() -> None:
+    """Load what drawing needs."""
+    built_in()
+    canvas.render("", "", lambda: canvas.figure(1, 1).add_subplot().figure)

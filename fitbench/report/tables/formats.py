@@ -5,13 +5,16 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
+
+from fitbench.core.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_ROWS_A_BLOCK = 50_000
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
 _LATEX |= {
@@ -116,6 +119,24 @@ def frame_as_csv(frame: "pd.DataFrame") -> str:
     for name in frame.columns[[dtype.kind not in "fiub" for dtype in frame.dtypes]]:
         safe[name] = frame[name].map({value: guarded(value) for value in frame[name].dropna().unique()})
     return str(safe.rename(columns=guarded).to_csv(index=False, lineterminator="\n"))
+
+
+def columns_as_csv(columns: Mapping[str, Array]) -> str:
+    """As `frame_as_csv`, without the time that pandas takes to load."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(guarded, columns))
+    for begin in range(0, len(next(iter(columns.values()))), _ROWS_A_BLOCK):
+        writer.writerows(zip(*(_cells(each[begin : begin + _ROWS_A_BLOCK]) for each in columns.values()), strict=True))
+    return text.getvalue()
+
+
+def _cells(column: Array) -> list[Any]:
+    cells = column.tolist()
+    if column.dtype.kind not in "fiub":
+        safe = {cell: guarded(cell) for cell in set(cells)}
+        return [safe[cell] for cell in cells]
+    return [cell if cell == cell else "" for cell in cells] if (column != column).any() else cells
 
 
 def markdown_text(text: str) -> str:
