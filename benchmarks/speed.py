@@ -88,6 +88,11 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     return min(times), outcome
 
 
+def in_turns(rounds: int, *works: Callable[[], Any]) -> list[float]:
+    """The median time of each, so that a busy spell of the machine does not fall on one side."""
+    return list(np.median([[timed(work)[0] for work in works] for _ in range(rounds)], axis=0))
+
+
 def same_optima(ours: Any, theirs: Any) -> str:
     ratio = np.array(ours) / np.array(theirs)
     same, better = np.abs(ratio - 1) <= SAME, (ratio < 1 - SAME) | (np.isnan(theirs) & np.isfinite(ours))
@@ -110,8 +115,8 @@ def bootstrap() -> list[Row]:
     together, result = timed(lambda: fitbench.fit(config))
     # The result leaves failed refits out, so they are run again, untimed, to pair them with the baseline's.
     objective = plan_for(Problem(load_study(YANG_ZHU), {})).objective
-    shared = (objective, start, points, 0)
-    refits = [resampling.refit_sample(shared, number) for number in range(SAMPLES)]
+    shared = resampling.Resampling.of(objective, start, estimate_covariance(objective, start).root, points, 0)
+    refits = [resampling.refit_samples(shared, [number])[0][0] for number in range(SAMPLES)]
     assert np.allclose(
         [x for x in refits if x], result.to_dict()["uncertainty"]["bootstrap"]["samples"], rtol=1e-3, atol=1e-3
     )
@@ -147,7 +152,6 @@ def free_volume_rows(*, tied: bool) -> list[Row]:
     ]
     whole, results = timed(lambda: [fitbench.fit(config, jobs=1) for config in configs], 3)
     studies = [load_study(config) for config in configs]
-    engine, _ = timed(lambda: engine_alone(studies), 3)
     problems = []
     for row, result in zip(substances, results, strict=True):
         L, *_ = entries = list(result.coefficients.values())
@@ -155,7 +159,11 @@ def free_volume_rows(*, tied: bool) -> list[Row]:
         start = np.array([entry["start"] for entry in entries if entry["free"]])
         problems.append((ComponentTable()[row["fluid"]], *data, start, None if L["free"] else L["value"]))
     naive, theirs = timed(lambda: [baselines.free_volume_fit(*each, densities_once=False) for each in problems])
-    careful, _ = timed(lambda: [baselines.free_volume_fit(*each, densities_once=True) for each in problems], 3)
+    careful, engine = in_turns(
+        9,
+        lambda: [baselines.free_volume_fit(*each, densities_once=True) for each in problems],
+        lambda: engine_alone(studies),
+    )
     check = same_optima([result.statistics["sum_of_squares"] for result in results], theirs)
     work = (
         "Free-volume refits of the 22 substances, "
@@ -247,11 +255,8 @@ def tutorial() -> list[Row]:
         book.save(f"{folder}/lab.xlsx")
         script = (sys.executable, str(Path(__file__).with_name("tutorial_script.py")), f"{folder}/lab.xlsx", folder)
         ours = (program, "fit", str(fitbench.init(f"{folder}/lab.xlsx")), "--out", f"{folder}/out")
-        # In turns, so that a busy spell of the machine does not fall on one side.
-        runs = [
-            [timed(partial(command, *each))[0] for each in (script, ours, (*ours, "--jobs", "1"))] for _ in range(5)
-        ]
-        baseline, together, alone = np.median(runs, axis=0)
+        commands = (script, ours, (*ours, "--jobs", "1"))
+        baseline, together, alone = in_turns(7, *(partial(command, *each) for each in commands))
         theirs = float(subprocess.check_output(script))
         check = same_optima([fitbench.load_result(f"{folder}/out").statistics["sum_of_squares"]], [theirs])
         count = len(list(Path(folder, "out/plots").glob("*.png")))

@@ -23,14 +23,14 @@ def spread_indices(count: int, most: int) -> Array:
 
 def plain(value: Any) -> Any:
     """Convert nested NumPy data to what strict JSON holds: infinities and NaN become None."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    if isinstance(value, float) and not np.isfinite(value):
-        return None
     return value
 
 

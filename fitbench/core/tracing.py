@@ -8,7 +8,7 @@ reverse sweep over the record gives the whole Jacobian, and a subset of the poin
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -115,15 +115,13 @@ class Traced(NDArrayOperatorsMixin):
         raise Untraceable("an array built from coefficients")
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     function: Callable[..., Value]
     operands: tuple[int, ...]
     slot: int
 
 
-@dataclass(frozen=True)
-class Tape:
+class Tape(NamedTuple):
     """A recorded function. Slots start with the inputs; `constants` is None where a step fills the slot."""
 
     constants: list[Value]
@@ -216,9 +214,9 @@ def _quickened(steps: list[Step]) -> list[Step]:
 
 def run(steps: list[Step], slots: list[Value]) -> None:
     """Fill `slots` in place."""
-    for step in steps:
-        operands = step.operands
+    for function, operands, slot in steps:
         if len(operands) == 2:
-            slots[step.slot] = step.function(slots[operands[0]], slots[operands[1]])
+            first, second = operands
+            slots[slot] = function(slots[first], slots[second])
         else:
-            slots[step.slot] = step.function(*[slots[index] for index in operands])
+            slots[slot] = function(*[slots[index] for index in operands])

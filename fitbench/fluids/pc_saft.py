@@ -15,6 +15,7 @@ from fitbench.fluids.state import GAS, LIQUID, FluidState, compressibility
 _PHASE_NAMES = {LIQUID: "liquid", GAS: "vapor"}
 # PC-SAFT puts a fluid's critical pressure up to 30 % above the true one.
 _SURELY_SUPERCRITICAL = 2.0
+_VAPOUR_PRESSURES = 6
 
 
 @cache
@@ -24,7 +25,14 @@ def _batch_solver() -> Any:
     # One thread, as for BLAS: the tasks are what runs in parallel. feos warns if the user has already chosen.
     with warnings.catch_warnings(action="ignore"):
         feos.set_num_threads(1)
-    return feos.Property.liquid_density
+    return feos.Property
+
+
+def _above_vapour_pressure(eos: Any, T: Array, P: Array) -> Array:
+    """Where that is sure, from the vapour pressure at the next of a few higher temperatures."""
+    levels = np.linspace(T.min(), T.max(), _VAPOUR_PRESSURES + 1)[1:]
+    pascals, converged = _batch_solver().vapor_pressure(eos, levels[:, None].copy())
+    return np.where(converged, 1.001e-6 * pascals, np.inf)[np.searchsorted(levels, T)] < P
 
 
 class PcSaft:
@@ -44,13 +52,17 @@ class PcSaft:
         return FluidState(P, rho, compressibility(T, P, rho))
 
     def _dense_pure_fluids(self, T: Array, P: Array, x: Array, phase: Array) -> Array:
-        """Where only the dense root can be meant, feos solves a whole batch in half the time; NaN elsewhere."""
+        """Where only the dense root can be meant, feos solves a whole batch several times as fast; NaN elsewhere."""
         rho = np.full(len(T), np.nan)
         for index, component in enumerate(self.components):
-            dense = (phase == LIQUID) | (_SURELY_SUPERCRITICAL * component.Pc_bar / 10 < P)
-            if (rows := dense & (x[:, index] == 1)).any():
-                eos = feos_bridge.equation("pcsaft", [component], np.zeros((1, 1)))
-                found, converged = _batch_solver()(eos, np.column_stack([T[rows], P[rows] * 1e6]))
+            if not (pure := x[:, index] == 1).any():
+                continue
+            eos = feos_bridge.equation("pcsaft", [component], np.zeros((1, 1)))
+            rows = pure & ((phase == LIQUID) | (_SURELY_SUPERCRITICAL * component.Pc_bar / 10 < P))
+            if (cold := pure & ~rows & (phase != GAS) & (component.Tc_K > T)).sum() > 2 * _VAPOUR_PRESSURES:
+                rows[cold] = _above_vapour_pressure(eos, T[cold], P[cold])
+            if rows.any():
+                found, converged = _batch_solver().liquid_density(eos, np.column_stack([T[rows], P[rows] * 1e6]))
                 rho[rows] = np.where(converged, found, np.nan)
         return rho
 

@@ -21,7 +21,7 @@ _POLISH_STEPS = 12
 # A fit that MINPACK has not ended in this many evaluations is creeping along a valley.
 _STRAIGHT_EVALUATIONS, _OUT_OF_EVALUATIONS = 60, 5
 # Accepted relative offsets: for a fit, and for the many refits behind an interval.
-_OFFSET, _REFIT_OFFSET = 1e-5, 1e-3
+_OFFSET, REFIT_OFFSET = 1e-5, 1e-3
 
 
 @dataclass(frozen=True)
@@ -169,13 +169,13 @@ def refit(objective: Objective, start: Array) -> Solution:
     with np.errstate(all="ignore"):
         if objective.loss == "aad" and len(start):
             return _least_absolute(objective, start, budget, 0)
-        if len(start) and (quick := newton.close_in(objective, start, _REFIT_OFFSET)):
+        if len(start) and (quick := newton.close_in(objective, start, REFIT_OFFSET)):
             return Solution(*quick, verified=True, full_rank=True)
         search = _Search(objective, start, budget)
         if search.cost == np.inf or not len(start):
             return Solution(start, search.cost, 1, search.cost < np.inf, True)
         search.marquardt(1e-9)
-        return search.finish(_REFIT_OFFSET, polish=False)
+        return search.finish(REFIT_OFFSET, polish=False)
 
 
 def solve(objective: Objective, start: Array, budget: int | None = None, *, persistent: bool = True) -> Solution:

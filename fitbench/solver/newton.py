@@ -5,8 +5,10 @@ from scipy.linalg import lapack
 
 from fitbench.core.arrays import Array
 from fitbench.solver.objective import Objective
+from fitbench.solver.program import TracedProgram
 
 _MOST_STEPS = 20
+_MOST_POINTS_IN_A_BATCH = 2_000
 # The normal equations square the condition number, so they are used only while it is moderate.
 _LEAST_PIVOT = 1e-5
 
@@ -21,9 +23,8 @@ def close_in(objective: Objective, start: Array, accepted_offset: float) -> tupl
         if not cost < 100 * first_cost:
             return None
         jacobian = objective.jacobian(x)
-        normal, gradient = jacobian @ jacobian.T, jacobian @ terms
-        factor, move, failed = lapack.dposv(normal, gradient)
-        if failed or not (factor.diagonal() ** 2 > _LEAST_PIVOT**2 * normal.diagonal()).all():
+        gradient = jacobian @ terms
+        if (move := _move(jacobian @ jacobian.T, gradient)) is None:
             return None
         if gradient @ move <= accepted_offset**2 * cost:
             return (x, cost, step + 1) if cost <= first_cost else None
@@ -31,3 +32,47 @@ def close_in(objective: Objective, start: Array, accepted_offset: float) -> tupl
         if objective.is_outside(x):
             return None
     return None
+
+
+def _move(normal: Array, gradient: Array) -> Array | None:
+    factor, move, failed = lapack.dposv(normal, gradient)
+    return None if failed or not (factor.diagonal() ** 2 > _LEAST_PIVOT**2 * normal.diagonal()).all() else move
+
+
+def suits_a_batch(objective: Objective) -> bool:
+    """On few points a step costs mostly NumPy's calls, which a batch shares."""
+    is_plain = objective.loss == "squares" and not objective.priors
+    return is_plain and objective.program.exact and len(objective.observed) <= _MOST_POINTS_IN_A_BATCH
+
+
+def close_in_together(
+    objective: Objective, counts: Array, starts: Array, ceilings: Array, accepted_offset: float
+) -> dict[int, Array]:
+    """As `close_in`, for each row of `counts`, which multiply the weights: by row, the optima below their ceiling."""
+    assert isinstance(objective.program, TracedProgram)
+    # The points that count come first, and the rest only pad the rows to one length.
+    index = np.argsort(counts == 0, axis=1, kind="stable")[:, : np.count_nonzero(counts, axis=1).max(initial=0)]
+    roots = np.sqrt(np.take_along_axis(counts * objective.weights, index, axis=1))
+    observed, gain = objective.observed[index], roots * objective.gain[index]
+    x, active, found = starts.copy(), list(range(len(starts))), {}
+    for _ in range(_MOST_STEPS):
+        if not (active := [row for row in active if not objective.is_outside(x[row])]):
+            break
+        values, jacobians = objective.program.for_many(x[active], index[active])
+        if objective.logarithmic:
+            terms, slopes = np.log(values / observed[active]) * roots[active], roots[active] / values
+        else:
+            slopes = gain[active]
+            terms = (values - observed[active]) * slopes
+        jacobians *= slopes[:, None]
+        rows, active = active, []
+        for row, own, jacobian in zip(rows, terms, jacobians, strict=True):
+            cost, gradient = own @ own, jacobian @ own
+            if not cost < 100 * ceilings[row] or (move := _move(jacobian @ jacobian.T, gradient)) is None:
+                continue
+            if gradient @ move > accepted_offset**2 * cost:
+                x[row] -= move
+                active.append(row)
+            elif cost <= ceilings[row]:
+                found[row] = x[row]
+    return found

@@ -1,7 +1,6 @@
 """Predictions and their Jacobian: exact where the model can be traced, by differences where it cannot."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -71,7 +70,7 @@ class TracedProgram:
         if self.size > _BLOCK:
             return self._by_blocks(TracedProgram.value, x, ())
         value = self._slots(x)[self.tape.value_slot]
-        return value if np.ndim(value) else np.full(self.size, value, dtype=float)
+        return value if getattr(value, "ndim", 0) else np.full(self.size, value, dtype=float)
 
     def jacobian(self, x: Array) -> Array:
         if self.size > _BLOCK:
@@ -88,10 +87,21 @@ class TracedProgram:
                 jacobian[j] = np.where(np.isfinite(jacobian[j]), jacobian[j], numerical)
         return jacobian
 
+    def for_many(self, x: Array, index: Array) -> tuple[Array, Array]:
+        """The values and the Jacobian for each row of `x`, at the points in the same row of `index`."""
+        slots = [each[index] if isinstance(each, np.ndarray) else each for each in self.tape.constants]
+        slots[: x.shape[1]] = x.T[:, :, None]
+        tracing.run(self.tape.value_steps, slots)
+        tracing.run(self.tape.derivative_steps, slots)
+        jacobian = np.empty((*x.shape, index.shape[1]))
+        for j, slot in enumerate(self.tape.derivative_slots):
+            jacobian[:, j] = slots[slot]
+        return slots[self.tape.value_slot], jacobian
+
     def take(self, index: Any) -> "TracedProgram":
         constants = [each[index] if isinstance(each, np.ndarray) else each for each in self.tape.constants]
         size = index.stop - index.start if isinstance(index, slice) else len(index)
-        return TracedProgram(replace(self.tape, constants=constants), size, self.scale)
+        return TracedProgram(self.tape._replace(constants=constants), size, self.scale)
 
 
 class NumericalProgram:

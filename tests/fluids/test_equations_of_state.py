@@ -140,3 +140,13 @@ def test_literature_kij():
     assert kij("pr", "whitson-brule", "CO2", "nC12") == 0.115
     assert kij("pc-saft", "gross-sadowski", "nC10", "C1") == 0.056
     assert kij("pc-saft", "zero", "nC10", "C1") == 0
+
+
+@pytest.mark.parametrize("name", ["methane", "carbon-dioxide", "n-hexane", "n-hexadecane"])
+def test_pc_saft_densities_in_a_batch_are_those_of_single_states(name):
+    fluid, random = ComponentTable()[name], np.random.default_rng(0)
+    T, P = fluid.Tc_K * random.uniform(0.45, 1.1, 300), fluid.Pc_bar / 10 * 10 ** random.uniform(-3, 0.5, 300)
+    eos, x, stable = PcSaft([fluid], np.zeros((1, 1))), np.ones((300, 1)), np.zeros(300)
+    alone = [eos.at_pressure(T[[i]], P[[i]], x[[i]], stable[[i]]).rho[0] for i in range(300)]
+    assert eos.at_pressure(T, P, x, stable).rho == pytest.approx(alone, rel=1e-9)
+    assert 60 < np.isfinite(eos._dense_pure_fluids(T, P, x, stable)).sum() < 240

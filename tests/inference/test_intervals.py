@@ -6,12 +6,14 @@ from dataclasses import replace
 import lmfit
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
 import fitbench
 from benchmarks import coverage
+from fitbench.inference.bootstrap import draw
 from fitbench.tasks.runner import Runner
 from tests.helpers import X, formula, noise, refusal, warned
-from tests.samples import ABSOLUTE, LINE, laboratories, line
+from tests.samples import ABSOLUTE, DECAY, LINE, decay, laboratories, line
 
 
 def test_a_well_posed_fit_is_usable_and_has_no_warnings():
@@ -117,3 +119,20 @@ def test_outliers_are_listed_and_kept():
     result = line(y=LINE * np.where(np.arange(30) == 0, 1.15, 1))
     assert [each["row"] for each in result.to_dict()["outliers"]["worst"]][:1] == [1] and result.statistics["n"] == 30
     assert result.to_dict()["influential"]["worst"][0]["row"] == 1 and line().to_dict()["outliers"]["count"] == 0
+
+
+@pytest.mark.parametrize("residual", ["relative", "log"])
+@pytest.mark.parametrize("lowest", [None, 0.2995])
+def test_resamples_refitted_in_a_batch_are_scipys_optima(residual, lowest):
+    coefficients = {"a": 1, "b": {"value": 1, "min": lowest}}
+    found = decay(coefficients=coefficients, fit={"residual": residual}, uncertainty={"bootstrap": 20})
+    expected = []
+    for number in range(20):
+        rows = np.repeat(np.arange(30), draw(np.arange(30), 0, number)[0])
+
+        def misfit(c, rows=rows):
+            ratio = c[0] * np.exp(-c[1] * X[rows]) / DECAY[rows]
+            return np.log(ratio) if residual == "log" else ratio - 1
+
+        expected.append(least_squares(misfit, [3, 0.31], bounds=([0, lowest or 0], np.inf), xtol=1e-14, ftol=1e-14).x)
+    assert found.to_dict()["uncertainty"]["bootstrap"]["samples"] == pytest.approx(np.array(expected), rel=1e-4)

@@ -149,6 +149,7 @@ def test_the_evaluation_limit_keeps_the_best_point(loss):
     assert result.statistics["aad_percent"] < result.to_dict()["start_statistics"]["aad_percent"]
 
 
+@np.errstate(over="ignore")
 def test_a_bent_valley_is_followed_to_its_optimum_in_few_steps():
     """Free L, alpha and B of a heavy alkane end a thousandfold from their start; straight steps need thousands."""
     result = fitbench.fit({"model": "free-volume", "datasets": ["zeberg-2001-n-hexadecane"]})
