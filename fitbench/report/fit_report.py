@@ -4,9 +4,11 @@ import json
 from typing import Any
 
 from fitbench.output.files import Files
+from fitbench.report.explorer import explorer_data
 from fitbench.report.pages import Section, page
 from fitbench.report.plots import canvas
 from fitbench.report.plots.canvas import Picture
+from fitbench.report.plots.view import View
 from fitbench.report.tables import fit_tables
 from fitbench.report.tables.formats import columns_as_csv, in_every_format
 from fitbench.results.fit import Fit
@@ -42,12 +44,15 @@ def report_files(result: Fit, pictures: list[Picture]) -> Files:
             present(
                 fit_tables.coefficient_table(record), fit_tables.estimate_table(record), fit_tables.stage_table(record)
             ),
+            equation=model.get("equation", ""),
         ),
         Section(
             "Deviations",
             [],
             present(fit_tables.statistics_table(record), fit_tables.fluid_table(record)),
             about("data"),
+            explorer=explorer_data(View(result)),
+            explorer_pictures=about("deviations"),
         ),
         Section("The model", pictures=about("model")),
         Section(

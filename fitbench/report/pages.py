@@ -1,6 +1,7 @@
 """Self-contained HTML pages."""
 
 import base64
+import hashlib
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -9,8 +10,10 @@ from typing import Any
 from fitbench.core.version import __version__
 from fitbench.report.plots.canvas import Picture
 from fitbench.report.tables import fit_tables
-from fitbench.report.tables.formats import Link, Pair, Table
+from fitbench.report.tables.formats import CODE, Link, Pair, Table
 from fitbench.results.record import Record
+
+_FOLDER = Path(__file__).parent / "templates"
 
 
 @dataclass(frozen=True)
@@ -22,29 +25,50 @@ class Section:
     # Shown only on request.
     folded: list[Table] = field(default_factory=list)
     preformatted: str = ""
+    equation: str = ""
+    # The data for explorer.js, and the pictures that stand in for its charts where scripts are off.
+    explorer: dict[str, Any] | None = None
+    explorer_pictures: list[Picture] = field(default_factory=list)
 
 
 @cache
 def _templates() -> Any:
     import jinja2
 
-    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    loader = jinja2.FileSystemLoader(_FOLDER)
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, auto_reload=False
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["prose"] = _prose
+    environment.filters["unquoted"] = lambda text: CODE.sub(r"\1", text)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.tests["link"] = lambda cell: isinstance(cell, Link)
     environment.tests["pair"] = lambda cell: isinstance(cell, Pair)
     return environment
+
+
+def _prose(text: str) -> Any:
+    from markupsafe import Markup, escape
+
+    return Markup(CODE.sub(r"<code>\1</code>", str(escape(str(text)))))
+
+
+@cache
+def _script() -> tuple[str, str]:
+    """With its checksum, by which the page's policy allows it and no other."""
+    text = (_FOLDER / "explorer.js").read_text(encoding="utf-8")
+    return text, base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
 
 
 def page(title: str, lead: list[str], warnings: list[str], sections: list[Section], *, good: bool = True) -> str:
     shown = [
         each for each in sections if each.paragraphs or each.tables or each.pictures or each.folded or each.preformatted
     ]
-    template = _templates().get_template("page.html")
+    script, checksum = _script() if any(each.explorer for each in shown) else ("", "")
+    content = {"title": title, "lead": lead, "warnings": warnings, "sections": shown, "good": good}
     return str(
-        template.render(title=title, lead=lead, warnings=warnings, sections=shown, good=good, version=__version__)
+        _templates().get_template("page.html").render(content, version=__version__, script=script, checksum=checksum)
     )
 
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import fitbench
 from fitbench.report.plots import canvas
 from tests.helpers import METHANE, X, formula, noise
+from tests.samples import MIXTURES
 
 NASTY = "=1+1 <script>alert(1)</script> $x^_{$ \\input{a} & 5% | [red]\x1b[2J ../up"
 LINE = formula("a*x + b", {"a": 1, "b": 1}, (6 * X + 2) * noise())
@@ -67,3 +69,11 @@ def test_plots_of_many_points_stay_small_and_keep_the_worst():
     assert max(path.stat().st_size for path in Path("out/plots").iterdir()) < 1_000_000
     deviations = np.where(np.arange(len(x)) == 31_234, -9.0, 0.1)
     assert 31_234 in canvas.thinned(deviations, np.zeros(len(x)))
+
+
+def test_a_mixtures_figures_show_its_composition_and_its_whole_range_of_temperature():
+    fitbench.fit({"model": "free-volume", "free": [], "datasets": [MIXTURES[1]]}, "out", jobs=1)
+    assert "Mole fraction of n-heptane" in text("plots/deviation-composition.svg")
+    for axis in ("pressure", "density"):
+        levels = [float(each) for each in re.findall(r">([\d.]+) K<", text(f"plots/isotherms-{axis}.svg"))]
+        assert min(levels) < 298.3 and max(levels) > 473.3

@@ -21,15 +21,13 @@ def deviation(view: View, axis: str) -> Any:
         return None
     drawing = canvas.figure()
     axes = drawing.subplots()
-    is_absolute = view.record["config"]["fit"]["residual"] == "absolute" and not view.record["model"]["unit"]
-    deviations = (
-        view.columns["calculated"] - view.columns["observed"] if is_absolute else view.columns["deviation_percent"]
-    )
+    ylabel, deviations = view.deviations
     axes.axhline(0, color="0.3", linewidth=0.7)
     for rows, style in view.by_dataset():
         axes.plot(along[rows], deviations[rows], **style)
-    ylabel = "model − data" if is_absolute else "100 (model − data) / data"
-    axes.set(xlabel=view.label(axis), ylabel=ylabel, xscale="linear" if axis == "rho" else canvas.scale_for(along))
+    axes.set(xlabel=view.label(axis), ylabel=ylabel, xscale=view.scale(axis, along))
+    if axis.startswith("x_") and np.ptp(along) < 1e-6 and view.inputs is None:
+        axes.set_xlim(0, 1)
     canvas.legend(drawing, axes, view.thinning)
     return drawing
 
@@ -65,12 +63,17 @@ def _evenly(items: Any, most: int) -> list[Any]:
     return [items[i] for i in spread_indices(len(items), most)]
 
 
+def _is_a_line(along: Array) -> bool:
+    """As against one state that was measured twice."""
+    return len(np.unique(along)) > 2 or bool(np.ptp(along) > 0.002 * np.abs(along).min())
+
+
 def isotherm_rows(T: Array, along: Array, among: Array) -> list[Array]:
     """The rows of a few isotherms: the coldest, the hottest, and the fullest in each band of temperature between."""
     numbers = isotherms(T, 0.6)
     groups = [np.flatnonzero(among & (numbers == n) & np.isfinite(along)) for n in np.unique(numbers[among])]
     groups = [rows for rows in groups if len(rows)]
-    lines = [rows for rows in groups if np.ptp(along[rows]) > 0.01 * np.abs(along[rows]).min()]
+    lines = [rows for rows in groups if _is_a_line(along[rows])]
     if not lines:
         return []
     inner = [rows for rows in lines if rows is not groups[0] and rows is not groups[-1]]

@@ -7,13 +7,10 @@ from fitbench.models.registry import built_in
 from fitbench.output.files import safe_name
 from fitbench.report.plots import canvas, data_plots, entropy_plots, uncertainty_plots
 from fitbench.report.plots.canvas import Picture
-from fitbench.report.plots.view import Figures, View
+from fitbench.report.plots.view import AXIS_WORDS, Figures, View
 from fitbench.results.fit import Fit
 from fitbench.tasks.runner import Runner
 from fitbench.tasks.standby import Standby
-
-_AXES = {"T": "temperature", "P": "pressure", "rho": "density"}
-
 
 _MODEL: Figures = {
     "entropy": ("Reduced viscosity against reduced residual entropy.", entropy_plots.entropy_curve),
@@ -39,21 +36,21 @@ _UNCERTAINTY: Figures = {
 
 def _figures(view: View, extra: Figures) -> dict[str, Figures]:
     """By topic."""
-    figures: Figures = {}
-    axes = _AXES if view.inputs is None else {name: name for name in view.inputs[:4]}
-    for index, (axis, word) in enumerate(axes.items()):
+    deviations: Figures = {}
+    for index, (axis, word) in enumerate(view.deviation_axes.items()):
         name = f"deviation-{safe_name(word)}"
-        figures[f"{name}-{index}" if name in figures else name] = (
+        deviations[f"{name}-{index}" if name in deviations else name] = (
             f"Deviations against {word}.",
             partial(data_plots.deviation, axis=axis),
         )
+    figures: Figures = {}
     figures["parity"] = ("The model against the data.", data_plots.parity)
     figures["curve"] = ("The model over the points.", data_plots.curve)
     for axis in ("P", "rho"):
-        caption = f"Isotherms against {_AXES[axis]}: lines are the model, points the data."
-        figures[f"isotherms-{_AXES[axis]}"] = (caption, partial(data_plots.isotherm_plot, axis=axis))
+        caption = f"Isotherms against {AXIS_WORDS[axis]}: lines are the model, points the data."
+        figures[f"isotherms-{AXIS_WORDS[axis]}"] = (caption, partial(data_plots.isotherm_plot, axis=axis))
     figures["coverage"] = ("Where the data lie.", data_plots.coverage)
-    return {"data": figures, "model": extra | _MODEL, "uncertainty": _UNCERTAINTY}
+    return {"deviations": deviations, "data": figures, "model": extra | _MODEL, "uncertainty": _UNCERTAINTY}
 
 
 def _draw(shared: tuple[list[View], Figures], which: tuple[int, str, str]) -> Picture | None:

@@ -15,6 +15,8 @@ from fitbench.results.fit import Fit
 from fitbench.results.stored_model import StoredModel
 
 AXIS_LABELS = {"T": "Temperature / K", "P": "Pressure / MPa", "rho": "Density / (mol/L)"}
+AXIS_WORDS = {"T": "temperature", "P": "pressure", "rho": "density"}
+_MOST_INPUTS, _MOST_FRACTIONS = 4, 3
 
 
 class View:
@@ -27,7 +29,8 @@ class View:
         model = self.record["model"]
         self.inputs: list[str] | None = model["inputs"]
         unit = f" / ({model['unit']})" if model["unit"] else ""
-        self.target = canvas.text(model["target"].capitalize() if unit else model["target"]) + unit
+        self.plain_target = (model["target"].capitalize() if unit else model["target"]) + unit
+        self.target = canvas.text(self.plain_target, 70)
 
     @cached_property
     def stored(self) -> StoredModel:
@@ -50,15 +53,45 @@ class View:
         """T, P or rho in our units, or a formula's input; None if the points have none."""
         if self.inputs is not None and name in self.inputs:
             return self.columns.get(f"input_{name}", self.columns.get(name))
+        if name.startswith("x_"):
+            return self.columns.get(name)
         own = [each for each in self.record["model"]["converted"] if self.inputs and ALIASES[each] == name]
         keys = [*own, *(["model_rho_mol_per_L"] if name == "rho" else []), PLAIN_HEADERS.get(name)]
         values = next((self.columns[key] for key in keys if key in self.columns), None)
         return values if values is not None and np.isfinite(values).any() else None
 
-    def label(self, name: str) -> str:
+    def plain_label(self, name: str) -> str:
         if self.inputs is not None and name in self.inputs and name not in self.record["model"]["converted"]:
-            return canvas.text(name)
-        return AXIS_LABELS.get(ALIASES.get(name, ""), canvas.text(name))
+            unit = self.record["model"].get("units", {}).get(name)
+            return f"{name} / ({unit})" if unit else name
+        return f"Mole fraction of {name[2:]}" if name.startswith("x_") else AXIS_LABELS.get(ALIASES.get(name, ""), name)
+
+    def label(self, name: str) -> str:
+        return canvas.text(self.plain_label(name))
+
+    def scale(self, name: str, values: Array) -> str:
+        return "linear" if name == "rho" or name.startswith("x_") else canvas.scale_for(values)
+
+    @cached_property
+    def deviation_axes(self) -> dict[str, str]:
+        """What the deviations are drawn against, and a word for each."""
+        if self.inputs is not None:
+            return {name: name for name in self.inputs[:_MOST_INPUTS]}
+        words = {name: word for name, word in AXIS_WORDS.items() if self.axis(name) is not None}
+        if (self.x.max(axis=1) == 1).all():
+            return words
+        # A binary has one fraction to show; of more components, those that vary most.
+        spread = np.ptp(self.x, axis=0).round(9)
+        count = min(len(self.components) - 1, max(np.count_nonzero(spread) - 1, 1), _MOST_FRACTIONS)
+        chosen = sorted(np.argsort(-spread, kind="stable")[:count])
+        return words | {f"x_{self.components[i].name}": "composition" for i in chosen}
+
+    @property
+    def deviations(self) -> tuple[str, Array]:
+        """With their label. A target that may pass through zero has no percentages."""
+        if self.record["config"]["fit"]["residual"] == "absolute" and not self.record["model"]["unit"]:
+            return "model − data", self.columns["calculated"] - self.columns["observed"]
+        return "100 (model − data) / data", self.columns["deviation_percent"]
 
     def by_dataset(self) -> Iterator[tuple[Array, dict[str, Any]]]:
         """Each dataset's rows, and how to draw them. The largest lie at the back."""

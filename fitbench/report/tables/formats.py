@@ -14,6 +14,8 @@ from fitbench.core.arrays import Array
 if TYPE_CHECKING:
     import pandas as pd
 
+# Messages and formulas set a key or a column's name in backticks.
+CODE = re.compile(r"`([^`]+)`")
 _ROWS_A_BLOCK = 50_000
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
