@@ -92,6 +92,7 @@ class Contents(Section):
 
     of: str = Field(description="It stands in for this file alone, and only if that is missing.")
     sha256: str
+    elsewhere: bool = Field(False, description="It lay in another folder, so a file of its name here may be any.")
     lines: list[str] = []
     sheet: str | None = None
     rows: list[tuple[int, list[str | tuple[str, str, float]]]] = Field(

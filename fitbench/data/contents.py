@@ -1,5 +1,6 @@
 """A data file's contents as a result's config carries them, so that it runs again wherever it is sent."""
 
+import hashlib
 import os
 import warnings
 from pathlib import Path
@@ -8,13 +9,14 @@ from typing import Any
 from fitbench.config.schema import Contents, DatasetSpec
 from fitbench.core import limits
 from fitbench.core.errors import InputError
+from fitbench.core.files import read_bytes
 from fitbench.readers.spreadsheets import Sheet
 from fitbench.readers.table import Row, Shown
 
 
 def stored_entry(path: Path, checksum: str, source: str | Sheet) -> dict[str, Any]:
     """`file` and `contents`. A file too large to be carried is named by its whole path instead."""
-    whole, here = path.resolve(), Path.cwd().resolve()
+    whole = path.resolve()
     if isinstance(source, str):
         contents: dict[str, Any] = {"lines": source.split("\n")} if len(source) <= limits.CARRIED_BYTES else {}
     else:
@@ -22,9 +24,15 @@ def stored_entry(path: Path, checksum: str, source: str | Sheet) -> dict[str, An
         contents = {"sheet": source.title, "rows": rows} if rows else {}
     if not contents:
         return {"file": str(whole)}
-    # Relative to where a config given as a dict is read from; any other folder is the sender's own business.
-    name = whole.relative_to(here).as_posix() if whole.is_relative_to(here) else path.name
-    return {"file": name, "contents": {"of": name, "sha256": checksum, **contents}}
+    elsewhere = {} if whole.is_relative_to(Path.cwd().resolve()) else {"elsewhere": True}
+    name = short_name(path)
+    return {"file": name, "contents": {"of": name, "sha256": checksum, **elsewhere, **contents}}
+
+
+def short_name(path: Path) -> str:
+    """Relative to where a config given as a dict is read from; any other folder is the sender's own business."""
+    whole, here = path.resolve(), Path.cwd().resolve()
+    return whole.relative_to(here).as_posix() if whole.is_relative_to(here) else path.name
 
 
 def _plain(cell: str) -> Any:
@@ -33,12 +41,19 @@ def _plain(cell: str) -> Any:
 
 def carried(spec: DatasetSpec, path: Path) -> Contents | None:
     """What stands in for a file that is not there. A file that is there comes first, as it may have been corrected."""
-    if spec.contents is None or spec.contents.of != spec.file or os.path.exists(path):  # noqa: PTH110 (it never raises)
+    if spec.contents is None or spec.contents.of != spec.file:
+        return None
+    # Another file may well have the bare name of one from another folder.
+    if os.path.exists(path) and not (spec.contents.elsewhere and _checksum(path) != spec.contents.sha256):  # noqa: PTH110
         return None
     if spec.sheet not in (None, spec.contents.sheet):
         raise InputError(f"{spec.file} is not here, and the config holds no copy of its sheet '{spec.sheet}'")
-    warnings.warn(f"{spec.file} is not here, so the copy of it in the config is used", stacklevel=2)
+    warnings.warn(f"the {spec.file} that was fitted is not here, so the copy of it in the config is used", stacklevel=2)
     return spec.contents
+
+
+def _checksum(path: Path) -> str:
+    return hashlib.sha256(read_bytes(path, limits.DATA_FILE_BYTES)).hexdigest()
 
 
 def source_of(contents: Contents) -> str | Sheet:

@@ -64,6 +64,8 @@ def open_table(spec: DatasetSpec, needs: Needs, components: ComponentTable, orig
     else:
         content = read_bytes(path, limits.DATA_FILE_BYTES)
         checksum = hashlib.sha256(content).hexdigest()
+        # Warnings go into the result, and travel with it.
+        label = contents.short_name(path) if Path(label).is_absolute() else label
         if entry and location.is_download:
             table = read_compilation(content, str(path), entry)
         else:

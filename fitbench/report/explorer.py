@@ -34,6 +34,9 @@ def explorer_data(view: View) -> dict[str, Any] | None:
         "dataset": [position[name] for name in view.columns["dataset"]],
         "row": view.columns["row"].tolist(),
         "deviation": _column(label, deviations),
+        "least": 1e-3
+        if deviations is view.columns["deviation_percent"]
+        else 1e-9 * np.abs(view.columns["observed"]).max(),
         "state": [
             _column(view.plain_label(name), values)
             | {"drawn": name in view.deviation_axes, "log": view.scale(name, values) == "log"}

@@ -77,6 +77,9 @@ def report_files(result: Fit, pictures: list[Picture]) -> Files:
 
 
 def _config_text(record: Record) -> str:
-    """Without the copies of the data files."""
-    datasets = [{key: item for key, item in each.items() if key != "contents"} for each in record["config"]["datasets"]]
-    return json.dumps({**record["config"], "datasets": datasets}, indent=1, ensure_ascii=False)
+    """Without the copies of the data files, or the history that the report's tables show."""
+    config: dict[str, Any] = dict(record["config"])
+    for key, long in (("datasets", "contents"), ("coefficients_from", "history")):
+        if key in config:
+            config[key] = [{name: item for name, item in each.items() if name != long} for each in config[key]]
+    return json.dumps(config, indent=1, ensure_ascii=False)

@@ -55,7 +55,7 @@ class Record(TypedDict):
     config: sections.ResolvedConfig
     stages: list[sections.Stage]
     """The earlier fits that gave coefficients."""
-    fitted_points: NotRequired[str]
+    fitted_points: NotRequired[sections.Fingerprints]
     """Fingerprints, of twelve hexadecimal digits each, of the points that bore on the coefficients."""
 
 

@@ -1,13 +1,15 @@
 """The sections of result.json. A key that is not required may be missing from a result of an earlier release."""
 
-from typing import Any, Literal, NotRequired
+from typing import Annotated, Any, Literal, NotRequired
 
+from pydantic import Field
 from typing_extensions import TypedDict
 
 from fitbench.checks.doubt import Cause
 from fitbench.inference.records import Figure, FitStatistics, Statistics
 
 Ranges = dict[str, list[float]]
+Fingerprints = Annotated[str, Field(pattern="^([0-9a-f]{12})*$")]
 Source = Literal["fit", "tie", "config", "published", "default"]
 
 
@@ -141,6 +143,19 @@ class Stage(TypedDict):
     datasets: list[DatasetRecord]
 
 
+class History(TypedDict):
+    """What a fit that is run again must still know of the earlier fits that gave it coefficients."""
+
+    stages: list[Stage]
+    fitted_points: Fingerprints
+    warnings: list[str]
+
+
+class Taken(TypedDict):
+    values: dict[str, float]
+    history: NotRequired[History]
+
+
 class ResolvedConfig(TypedDict):
     """A config for `fitbench fit`, whose own schema describes its keys."""
 
@@ -152,5 +167,5 @@ class ResolvedConfig(TypedDict):
     validation: NotRequired[dict[str, Any]]
     free: list[str]
     uncertainty: dict[str, Any]
-    coefficients_from: NotRequired[list[dict[str, dict[str, float]]]]
+    coefficients_from: NotRequired[list[Taken]]
     datasets: list[dict[str, Any]]

@@ -8,10 +8,11 @@ from fitbench.core.arrays import Array, plain
 from fitbench.core.errors import InputError
 from fitbench.inference.mcmc import require_emcee
 from fitbench.results.fit import Fit
+from fitbench.results.sections import Taken
 from fitbench.search.starts import search
 from fitbench.studies import fingerprints, validation
 from fitbench.studies.examination import examine
-from fitbench.studies.inheritance import inherited_values, seen_in_files
+from fitbench.studies.inheritance import inherit, seen_in_files
 from fitbench.studies.judgement import cautions
 from fitbench.studies.judgement.diagnosis import with_probable_cause
 from fitbench.studies.judgement.verdict import judge
@@ -23,7 +24,8 @@ from fitbench.tasks.runner import Runner, single_threaded
 
 def run_study(study: Study, runner: Runner) -> Fit:
     earlier = [run_study(each, runner).record if isinstance(each, Study) else each for each in study.earlier]
-    inherited, warnings = inherited_values(study, earlier)
+    inherited, history = inherit(study, earlier)
+    taken: Taken = {"values": inherited, "history": history} if history["stages"] else {"values": inherited}
     stages = [each for each in earlier if not isinstance(each, Given)]
     with single_threaded():
         with with_probable_cause(study.datasets):
@@ -36,21 +38,17 @@ def run_study(study: Study, runner: Runner) -> Fit:
             with np.errstate(all="ignore"), with_probable_cause(study.datasets):
                 undefined = ~np.isfinite(plan.objective.residuals(problem.start) ** 2)
                 raise problem.evaluator.undefined(problem.coefficients.start_values(), undefined)
-        record, columns, doubts = examine(problem, found, sources, runner)
-        prints, before = fingerprints.fingerprints(problem), fingerprints.inherited(stages)
+        record, columns, doubts = examine(problem, found, taken, sources, runner)
+        prints, before = fingerprints.fingerprints(problem), fingerprints.from_text(history["fitted_points"])
         seen = np.isin(prints, before) | seen_in_files(study, stages)
         if folds and study.config.validation:
             record["validation"], columns["validation_deviation_percent"], more = validation.cross_validate(
                 problem, plan, study.config.validation.method, *folds, seen, runner
             )
             record["warnings"] += more
-    warnings += [text for dataset in study.datasets for text in dataset.warnings]
+    warnings = history["warnings"] + [text for dataset in study.datasets for text in dataset.warnings]
     warnings += cautions.about_predictions(problem, record, seen) + cautions.about_copies(problem, prints)
     record["warnings"] = list(dict.fromkeys(doubts + study.notices + warnings + record["warnings"]))
-    record["stages"] = [
-        {"title": s["title"], "converged": s["converged"], "statistics": s["statistics"], "datasets": s["datasets"]}
-        for s in stages
-    ]
     record["fitted_points"] = fingerprints.as_text(before, prints[problem.is_fitted & bool(len(problem.start))])
     record["usable"], record["summary"], record["warnings"] = judge(record)
     return Fit(plain(record), columns, study.model)

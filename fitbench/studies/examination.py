@@ -26,6 +26,7 @@ from fitbench.results.record import FORMAT, Record
 from fitbench.results.scope import Scope
 from fitbench.results.sections import (
     SolverRecord,
+    Taken,
 )
 from fitbench.search.starts import Found, summarise_starts
 from fitbench.studies import tabulation
@@ -37,7 +38,7 @@ from fitbench.tasks.runner import Runner
 
 
 def examine(
-    problem: Problem, found: Found, sources: Array | None, runner: Runner
+    problem: Problem, found: Found, taken: Taken, sources: Array | None, runner: Runner
 ) -> tuple[Record, dict[str, Array], list[str]]:
     """The record, the per-point columns, and the doubts about the data that head the warnings."""
     study, objective, best = problem.study, found.objective, found.best
@@ -89,8 +90,8 @@ def examine(
         "validation": None,
         "seed": problem.options.seed,
         "versions": library_versions(),
-        "config": study.resolved_config(problem.inherited),
-        "stages": [],
+        "config": study.resolved_config(taken),
+        "stages": taken["history"]["stages"] if "history" in taken else [],
     }
     record["warnings"] += record["surface"] + about_intervals
     record["warnings"] += cautions.about_the_errors(problem, objective, best.x, residuals, covariance) if names else []

@@ -1,11 +1,8 @@
 """Telling whether a point was fitted before, in whatever file, format or units it comes again."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from fitbench.core.arrays import Array
-from fitbench.results.record import Record
 from fitbench.studies.problem import Problem
 
 # A result keeps the smallest: two large sets that overlap then still share some.
@@ -32,9 +29,7 @@ def fingerprints(problem: Problem) -> Array:
     return mixed >> np.uint64(64 - 4 * _HEX_DIGITS)
 
 
-def inherited(stages: Iterable[Record]) -> Array:
-    """Those of every point that bore on these results, through earlier ones too."""
-    text = "".join(stage.get("fitted_points", "") for stage in stages)
+def from_text(text: str) -> Array:
     return np.array([int(text[i : i + _HEX_DIGITS], 16) for i in range(0, len(text), _HEX_DIGITS)], dtype=np.uint64)
 
 

@@ -1,5 +1,7 @@
 """What a study takes over from earlier fits."""
 
+import math
+
 import numpy as np
 
 from fitbench.core.arrays import Array
@@ -7,13 +9,14 @@ from fitbench.core.errors import InputError, listing
 from fitbench.data.points import per_point
 from fitbench.models.base import Model
 from fitbench.results.record import Record, has_free_coefficients
+from fitbench.results.sections import History, Stage
 from fitbench.studies.study import Given, Study
 
 
-def inherited_values(study: Study, earlier: list[Record | Given]) -> tuple[dict[str, float], list[str]]:
-    """What earlier fits found or were given, the later overriding the earlier; and warnings about them."""
+def inherit(study: Study, earlier: list[Record | Given]) -> tuple[dict[str, float], History]:
+    """What earlier fits found or were given, the later overriding the earlier; and how that came about."""
     values: dict[str, float] = {}
-    warnings = []
+    histories = []
     for index, each in enumerate(earlier):
         found = each.values if isinstance(each, Given) else _taken_from(each, study.model)
         taken = {name: value for name, value in found.items() if not name.startswith("scale.")}
@@ -22,8 +25,36 @@ def inherited_values(study: Study, earlier: list[Record | Given]) -> tuple[dict[
             with study.origin.at("coefficients_from", index):
                 raise InputError(f"that result, of {label}, has no fitted coefficient that {study.model.label} uses")
         values |= taken
-        warnings += [] if isinstance(each, Given) else _doubts_about(each, listing(list(taken), 4), study.model)
-    return values, warnings
+        if history := each.history if isinstance(each, Given) else _history(each, listing(list(taken), 4), study):
+            histories.append(history)
+    return values, {
+        "stages": [stage for each in histories for stage in each["stages"]],
+        "fitted_points": "".join(each["fitted_points"] for each in histories),
+        "warnings": [text for each in histories for text in each["warnings"]],
+    }
+
+
+def _history(record: Record, names: str, study: Study) -> History:
+    stage: Stage = {
+        "title": record["title"],
+        "converged": record["converged"],
+        "statistics": record["statistics"],
+        "datasets": record["datasets"],
+    }
+    warnings = _doubts_about(record, names, study.model) + _other_constants(record, names, study)
+    return {"stages": [stage], "fitted_points": record.get("fitted_points", ""), "warnings": warnings}
+
+
+def _other_constants(record: Record, names: str, study: Study) -> list[str]:
+    ours = {each.name: each.constants for dataset in study.datasets for each in dataset.points.components}
+    changes = [
+        f"{key} of {name} was {value:g}, and is {ours[name][key]:g}"
+        for name, theirs in record.get("components", {}).items()
+        for key, value in theirs["constants"].items()
+        if not math.isclose(ours.get(name, {}).get(key, value), value, rel_tol=1e-9)
+    ]
+    advice = "Give the same ones under `components`."
+    return [f"{names} come from a fit with other constants: {'; '.join(changes[:3])}. {advice}"] if changes else []
 
 
 def _taken_from(record: Record, model: Model) -> dict[str, float]:

@@ -19,7 +19,7 @@ from fitbench.studies.study import Study
 class Problem:
     def __init__(self, study: Study, inherited: Mapping[str, float]) -> None:
         config, origin = study.config, study.origin
-        self.study, self.model, self.options, self.inherited = study, study.model, config.fit, inherited
+        self.study, self.model, self.options = study, study.model, config.fit
         self.points = join([dataset.points for dataset in study.datasets])
         self.coefficients = CoefficientSet(study.model, self.points, study.components)
         self.coefficients.inherit(inherited)

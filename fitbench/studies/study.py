@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, cast
 
+from pydantic import TypeAdapter, ValidationError
+
 from fitbench.config import loading
 from fitbench.config.loading import ConfigLike, Origin
 from fitbench.config.schema import FitConfig
@@ -17,16 +19,19 @@ from fitbench.models.base import Model
 from fitbench.models.registry import build_model, component_table
 from fitbench.results.record import Record
 from fitbench.results.sections import (
+    History,
     ResolvedConfig,
+    Taken,
 )
 from fitbench.results.storage import read_record
 
 
 @dataclass(frozen=True)
 class Given:
-    """Coefficients from `coefficients_from` with no fit behind them."""
+    """Coefficients from `coefficients_from` by value, as a result's config holds them."""
 
     values: dict[str, float]
+    history: History | None = None
 
 
 @dataclass
@@ -46,7 +51,7 @@ class Study:
         own = [str(path) for path in (self.origin.file, *(dataset.path for dataset in self.datasets)) if path]
         return own + [path for stage in self.earlier if isinstance(stage, Study) for path in stage.input_files()]
 
-    def resolved_config(self, inherited: Mapping[str, float]) -> ResolvedConfig:
+    def resolved_config(self, inherited: Taken) -> ResolvedConfig:
         """With defaults filled in, data files carried along, and earlier results reduced to their values."""
         config = self.config.model_dump(exclude_none=True, exclude={"model", "datasets", "coefficients_from"})
         config["coefficients"] = {
@@ -56,7 +61,7 @@ class Study:
         for spec, dataset in zip(self.config.datasets, self.datasets, strict=True):
             entry = spec.model_dump(exclude_defaults=True, exclude={"data", "contents"}) | {"kind": dataset.kind}
             datasets.append({**entry, **(dataset.stored if spec.data is None else {"data": "a DataFrame"})})
-        taken = {"coefficients_from": [{"values": dict(inherited)}]} if inherited else {}
+        taken = {"coefficients_from": [inherited]} if inherited["values"] else {}
         return cast(ResolvedConfig, {"model": self.model.spec(), **config, **taken, "datasets": datasets})
 
 
@@ -109,8 +114,8 @@ def _earlier(config: FitConfig, index: int, origin: Origin, shared: _Loading, de
             )
         if hasattr(source, "to_dict"):
             return cast(Record, source.to_dict())
-        if isinstance(source, Mapping) and set(source) == {"values"}:
-            return _bare_values(source["values"])
+        if isinstance(source, Mapping) and set(source) - {"history"} == {"values"}:
+            return _bare_values(source["values"], source.get("history"))
         if isinstance(source, str | os.PathLike):
             path = origin.resolve(source)
             if path.suffix.lower() not in (".yaml", ".yml"):
@@ -124,7 +129,11 @@ def _earlier(config: FitConfig, index: int, origin: Origin, shared: _Loading, de
     return _build(loading.validate(defaults | dict(source), FitConfig, inner), inner, shared, depth + 1)
 
 
-def _bare_values(values: Any) -> Given:
+def _bare_values(values: Any, history: Any) -> Given:
     if not isinstance(values, Mapping) or not all(type(value) in (int, float) for value in values.values()):
         raise InputError("`values` maps coefficients to numbers")
-    return Given({str(name): value for name, value in values.items()})
+    try:
+        checked = None if history is None else TypeAdapter(History).validate_python(history)
+    except ValidationError:
+        raise InputError("`history` is not as a result stored it. Leave it out to take the values alone.") from None
+    return Given({str(name): value for name, value in values.items()}, checked)

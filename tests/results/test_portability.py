@@ -12,6 +12,7 @@ from fitbench.fluids import pseudo
 from tests.data.test_no_silent_misread import workbook
 from tests.helpers import predicted, refusal, warned
 from tests.readers.thermoml_sample import block, document
+from tests.samples import CONFIG, MIXTURES
 
 TEXT = "# fluid: heptane\nt/°C;p/bar;η/cP\n25;10;0,394\n\n50;100;0,341\n75;300;0,335\n"
 ROWS = [["Run 7"], [], ["T/K", "p/MPa", "eta"], [298.15, 1, 0.394], [323.15, 10, 0.341], [348.15, 30, 0.335]]
@@ -72,3 +73,31 @@ def test_predictions_keep_the_estimated_constants_when_the_correlations_change(m
     correlated = pseudo.correlated
     monkeypatch.setattr(pseudo, "correlated", lambda *arguments: 1.1 * correlated(*arguments))
     assert predicted("out", T=370, P=[25, 35]) == pytest.approx(result.deviations["calculated"].to_numpy(), rel=1e-12)
+
+
+def test_a_file_from_another_folder_is_not_taken_for_its_namesake_here(tmp_path, monkeypatch):
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
+    monkeypatch.setitem(FILES, "lab.csv", ((TEXT + "40;10;\n").encode(), {}))
+    result = fitted(tmp_path / "there")
+    assert warned(result, "lab.csv: skipped") and str(tmp_path) not in json.dumps(result.to_dict())
+    Path("lab.csv").write_text(TEXT.replace("394", "994"), encoding="utf-8")
+    with pytest.warns(UserWarning, match="the copy of it"):
+        assert fitbench.fit(result.to_dict()["config"]).to_dict() == result.to_dict()
+
+
+def test_a_staged_result_that_is_run_again_knows_what_its_stages_saw():
+    stage = {"free": ["L.methane"], "datasets": [MIXTURES[0], "atilhan-2010"]}
+    result = fitbench.fit(CONFIG | {"coefficients_from": [stage], "validation": "k-fold"})
+    assert warned(result, "an earlier stage was fitted") and warned(result, "stand-ins")
+    config = result.to_dict()["config"]
+    assert fitbench.fit(config).to_dict() == result.to_dict()
+    config["coefficients_from"][0]["history"]["fitted_points"] = "zz"
+    assert "`history` is not as a result stored it" in refusal(fitbench.fit, config)
+
+
+def test_coefficients_that_were_fitted_with_other_constants():
+    changed = {"components": {"methane": {"sigma_angstrom": 3.75}}}
+    later = CONFIG | {"free": [], "coefficients_from": [fitbench.fit(CONFIG | changed)]}
+    assert warned(fitbench.fit(later), "sigma_angstrom of methane was 3.75, and is 3.7039")
+    assert not warned(fitbench.fit(later | changed), "other constants")

@@ -68,6 +68,9 @@ def side_by_side(comparison: Ranking, record: ComparisonRecord) -> Any:
     # A few wild models must not flatten the rest.
     reach = 1.5 * np.nanmedian([np.nanmax(np.abs(each.columns["deviation_percent"])) for each in views.values()])
     panels[0].set_ylim(*((-reach, reach) if reach > 0 else (-1, 1)))
+    for axes, view in zip(panels, views.values(), strict=False):
+        if off := int((np.abs(view.columns["deviation_percent"]) > (reach or 1)).sum()):
+            axes.text(0.98, 0.04, f"{off} off the scale", transform=axes.transAxes, ha="right", fontsize=7, color="0.3")
     for index in range(len(views), len(panels)):
         panels[index].set_visible(False)
         panels[index - across].tick_params(labelbottom=True)

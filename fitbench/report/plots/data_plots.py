@@ -138,12 +138,13 @@ def isotherm_plot(view: View, axis: str) -> Any:
     panels = _evenly([panel for panel in panels if panel[1]], _MOST_PANELS)
     if not panels:
         return None
-    across, all_kinds = min(len(panels), 2), set(view.columns["kind"])
+    kind_of = np.where(view.columns["held_out"], view.columns["kind"] + ", held out", view.columns["kind"])
+    across, all_kinds = min(len(panels), 2), set(kind_of)
     drawing = canvas.figure(2.4 + 3.0 * across, 0.8 + 2.8 * -(-len(panels) // 2))
     for position, (x, groups) in enumerate(panels, 1):
         axes = drawing.add_subplot(-(-len(panels) // 2), across, position)
         for rows, shade in zip(groups, np.linspace(0.0, 0.85, len(groups)), strict=True):
-            colour, kinds = matplotlib.colormaps["plasma"](shade), sorted(set(view.columns["kind"][rows]))
+            colour, kinds = matplotlib.colormaps["plasma"](shade), sorted(set(kind_of[rows]))
             try:
                 line = _curve(view, axis, rows, along)
                 # An isotherm of one point has no length to draw.
@@ -151,10 +152,10 @@ def isotherm_plot(view: View, axis: str) -> Any:
             except InputError:
                 continue
             for kind in kinds:
-                own = rows[view.columns["kind"][rows] == kind]
-                style = canvas.marker_style(0, kind) | {
+                own = rows[kind_of[rows] == kind]
+                style = canvas.marker_style(int("held out" in kind), kind) | {
                     "color": colour,
-                    "markerfacecolor": colour if kind == "measured" else "none",
+                    "markerfacecolor": colour if kind.startswith("measured") else "none",
                 }
                 axes.plot(
                     along[own],

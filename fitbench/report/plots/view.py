@@ -63,7 +63,7 @@ class View:
     def plain_label(self, name: str) -> str:
         if self.inputs is not None and name in self.inputs and name not in self.record["model"]["converted"]:
             unit = self.record["model"].get("units", {}).get(name)
-            return f"{name} / ({unit})" if unit else name
+            return f"{name} / ({unit})" if unit and unit not in name else name
         return f"Mole fraction of {name[2:]}" if name.startswith("x_") else AXIS_LABELS.get(ALIASES.get(name, ""), name)
 
     def label(self, name: str) -> str:

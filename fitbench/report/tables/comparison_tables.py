@@ -59,6 +59,7 @@ def ranking_table(record: ComparisonRecord, *, links: bool = False) -> Table:
     note = (
         f"Ranked by {record['ranked_by']}, among the models that ran on the same points. 'Behind the best' is "
         f"in points of AAD; its 95 % interval is that of the ratio of the AADs, over {record['interval_clusters']}. "
+        "A model that plainly loses on every one of them is clearly worse, however wide that interval. "
         f"Data: {data}."
     )
     return Table("Ranking", [*headers, "behind the best", "remark"], rows, note).without_empty_columns()

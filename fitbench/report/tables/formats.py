@@ -160,7 +160,7 @@ def as_markdown(table: Table) -> str:
 def _latex(cell: str) -> str:
     if isinstance(cell, Number) and cell:
         return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", cell) + "$"
-    return "".join(_LATEX.get(character, character) for character in one_line(cell))
+    return "".join(_LATEX.get(character, character) for character in CODE.sub(r"\1", one_line(cell)))
 
 
 def as_latex(table: Table) -> str:

@@ -106,7 +106,8 @@ function chart(axis) {
   // The largest datasets lie at the back.
   const points = known.filter((point) => shown[data.dataset[point]]).sort((a, b) => sizes[data.dataset[b]] - sizes[data.dataset[a]]);
   const x = scale(known.map((point) => axis.values[point]), axis.log, LEFT, WIDTH - RIGHT);
-  const y = scale([0, ...points.map((point) => deviations[point])], false, HEIGHT - BOTTOM, TOP);
+  // An exact fit's rounding noise is not worth magnifying.
+  const y = scale([-data.least, data.least, ...points.map((point) => deviations[point])], false, HEIGHT - BOTTOM, TOP);
   const about = { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, class: "chart", role: "img", "aria-label": `Deviations against ${axis.label}` };
   const svg = add(charts, "svg", about);
   frame(svg, x, y, axis.label);
