@@ -23,7 +23,12 @@ def result_schema() -> dict[str, Any]:
     class Result(Record):
         """The result of one fit. Whatever is undefined is null."""
 
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **TypeAdapter(Result).json_schema()}
+    # Only some releases of pydantic spell out this default.
+    schema = json.loads(
+        json.dumps(TypeAdapter(Result).json_schema()),
+        object_pairs_hook=lambda pairs: dict(pair for pair in pairs if pair != ("additionalProperties", True)),
+    )
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 
 @cache
