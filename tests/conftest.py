@@ -10,6 +10,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val):
+    """A workbook's bytes hold the time of day, and every worker must give a test the same name."""
+    return "bytes" if isinstance(val, bytes) else None
+
+
 @pytest.fixture(autouse=True)
 def no_downloads(monkeypatch, tmp_path):
     """Every test starts as on a fresh machine, in its own folder, with no route to the real servers."""
