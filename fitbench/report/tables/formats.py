@@ -117,14 +117,17 @@ def as_csv(table: Table) -> str:
 
 
 def frame_as_csv(frame: "pd.DataFrame") -> str:
-    safe = frame.copy(deep=False)
-    for name in frame.columns[[dtype.kind not in "fiub" for dtype in frame.dtypes]]:
-        safe[name] = frame[name].map({value: guarded(value) for value in frame[name].dropna().unique()})
-    return str(safe.rename(columns=guarded).to_csv(index=False, lineterminator="\n"))
+    # pandas' own types, such as integers with gaps, would come out as floats or hold pd.NA.
+    return columns_as_csv(
+        {
+            str(name): column.to_numpy() if column.dtype == float else column.to_numpy(object, na_value=None)
+            for name, column in frame.items()
+        }
+    )
 
 
 def columns_as_csv(columns: Mapping[str, Array]) -> str:
-    """As `frame_as_csv`, without the time that pandas takes to load."""
+    """Without pandas, which is slow to load."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(guarded, columns))
