@@ -33,7 +33,7 @@ def comparison_files(comparison: Ranking, *, report: bool) -> Files:
         canvas.render(
             "deviations",
             "Deviations on a common scale; larger ones are cut off.",
-            partial(side_by_side, comparison, record),
+            partial(side_by_side, comparison),
         ),
     ]
     pictures = [picture for picture in drawn if picture]

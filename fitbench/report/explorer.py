@@ -8,7 +8,7 @@ from fitbench.core.arrays import Array, plain
 from fitbench.data.points import ALIASES
 from fitbench.report.plots import canvas
 from fitbench.report.plots.view import AXIS_WORDS, View
-from fitbench.report.tables.formats import CODE
+from fitbench.report.tables.formats import unquoted
 
 
 def explorer_data(view: View) -> dict[str, Any] | None:
@@ -19,7 +19,7 @@ def explorer_data(view: View) -> dict[str, Any] | None:
     names = [*(view.inputs or ()), *(name for name in AXIS_WORDS if name not in converted), *fractions]
     state = {name: values for name in names if (values := view.axis(name)) is not None}
     label, deviations = view.deviations
-    datasets, target = view.record["datasets"], CODE.sub(r"\1", view.plain_target)
+    datasets, target = view.record["datasets"], unquoted(view.plain_target)
     position = {each["name"]: index for index, each in enumerate(datasets)}
     return {
         "datasets": [
@@ -34,9 +34,7 @@ def explorer_data(view: View) -> dict[str, Any] | None:
         "dataset": [position[name] for name in view.columns["dataset"]],
         "row": view.columns["row"].tolist(),
         "deviation": _column(label, deviations),
-        "least": 1e-3
-        if deviations is view.columns["deviation_percent"]
-        else 1e-9 * np.abs(view.columns["observed"]).max(),
+        "least": 1e-9 * np.abs(view.columns["observed"]).max() if view.is_absolute else 1e-3,
         "state": [
             _column(view.plain_label(name), values)
             | {"drawn": name in view.deviation_axes, "log": view.scale(name, values) == "log"}

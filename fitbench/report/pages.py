@@ -10,7 +10,7 @@ from typing import Any
 from fitbench.core.version import __version__
 from fitbench.report.plots.canvas import Picture
 from fitbench.report.tables import fit_tables
-from fitbench.report.tables.formats import CODE, Link, Pair, Table
+from fitbench.report.tables.formats import CODE, Link, Pair, Table, unquoted
 from fitbench.results.record import Record
 
 _FOLDER = Path(__file__).parent / "templates"
@@ -41,7 +41,7 @@ def _templates() -> Any:
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     environment.filters["prose"] = _prose
-    environment.filters["unquoted"] = lambda text: CODE.sub(r"\1", text)
+    environment.filters["unquoted"] = unquoted
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.tests["link"] = lambda cell: isinstance(cell, Link)
     environment.tests["pair"] = lambda cell: isinstance(cell, Pair)

@@ -11,7 +11,7 @@ import numpy as np
 
 from fitbench.core.arrays import Array
 from fitbench.core.errors import shortened
-from fitbench.report.tables.formats import CODE, one_line
+from fitbench.report.tables.formats import one_line, unquoted
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31", "#777777")
@@ -52,7 +52,7 @@ class Picture:
 
 def text(label: object, most: int = 60) -> str:
     """Matplotlib reads dollar signs as mathematics, and hides a legend entry that starts with an underscore."""
-    safe = shortened(CODE.sub(r"\1", one_line(str(label))), most).replace("$", r"\$")
+    safe = shortened(unquoted(one_line(str(label))), most).replace("$", r"\$")
     return f" {safe}" if safe.startswith("_") else safe
 
 

@@ -43,7 +43,8 @@ def heat_map(record: ComparisonRecord) -> Any:
     return drawing
 
 
-def side_by_side(comparison: Ranking, record: ComparisonRecord) -> Any:
+def side_by_side(comparison: Ranking) -> Any:
+    record = comparison.record
     views = {label: View(result) for label, result in list(comparison.fits.items())[:_MOST_PANELS]}
     axis = next(
         (name for name in ("P", "T", "rho") if all(view.axis(name) is not None for view in views.values())), None

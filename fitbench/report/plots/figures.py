@@ -78,11 +78,11 @@ def draw_pictures(
     # The slowest first, so that no process is left with one at the end.
     order = sorted(wanted, key=lambda which: not which[2].startswith(("isotherms", "surface", "profiles", "samples")))
     by_figure = dict(zip(order, runner.map("plots", _draw, (views, extra), order), strict=True))
-    drawn = [by_figure[which] for which in wanted]
-    return [
-        [picture for (owner, _, _), picture in zip(wanted, drawn, strict=True) if picture and owner == i]
-        for i in range(len(views))
-    ]
+    pictures: list[list[Picture]] = [[] for _ in views]
+    for which in wanted:
+        if picture := by_figure[which]:
+            pictures[which[0]].append(picture)
+    return pictures
 
 
 def warm_up() -> None:

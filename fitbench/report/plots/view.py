@@ -87,9 +87,14 @@ class View:
         return words | {f"x_{self.components[i].name}": "composition" for i in chosen}
 
     @property
+    def is_absolute(self) -> bool:
+        """A target that may pass through zero has no percentages."""
+        return self.record["config"]["fit"]["residual"] == "absolute" and not self.record["model"]["unit"]
+
+    @property
     def deviations(self) -> tuple[str, Array]:
-        """With their label. A target that may pass through zero has no percentages."""
-        if self.record["config"]["fit"]["residual"] == "absolute" and not self.record["model"]["unit"]:
+        """With their label."""
+        if self.is_absolute:
             return "model − data", self.columns["calculated"] - self.columns["observed"]
         return "100 (model − data) / data", self.columns["deviation_percent"]
 

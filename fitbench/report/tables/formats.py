@@ -104,6 +104,10 @@ def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
 
 
+def unquoted(text: str) -> str:
+    return CODE.sub(r"\1", text)
+
+
 def guarded(cell: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running the cell as a formula."""
     risky = isinstance(cell, str) and not isinstance(cell, Number) and re.match(r"\s*[=+\-@]|['\t\r]", cell)
@@ -163,7 +167,7 @@ def as_markdown(table: Table) -> str:
 def _latex(cell: str) -> str:
     if isinstance(cell, Number) and cell:
         return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", cell) + "$"
-    return "".join(_LATEX.get(character, character) for character in CODE.sub(r"\1", one_line(cell)))
+    return "".join(_LATEX.get(character, character) for character in unquoted(one_line(cell)))
 
 
 def as_latex(table: Table) -> str:
