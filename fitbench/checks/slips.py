@@ -69,12 +69,13 @@ def _better_reading(given: Points, points: Points, estimate: Estimate, *, by_ref
     mismatch = _mismatch(points, estimate)
     if not mismatch > (_WORTH_A_REREADING if by_reference else _WORTH_A_LOOK):
         return []
+    # A small, even offset is a laboratory's bias as likely as a slip.
+    if not (mismatch > np.log(1.2) or np.ptp(_ratios(points, estimate)) > 0.1):
+        return []
     for name, meaning, reread in _rereadings(given):
         there = best_estimate(reread) if by_reference else quick_estimate(reread)
-        # A small, even offset is a laboratory's bias as likely as a slip.
-        is_telling = mismatch > np.log(1.2) or np.ptp(_ratios(points, estimate)) > 0.1
         is_met = _mismatch(reread, there) < min(0.05 if by_reference else 0.1, mismatch / 4)
-        if is_telling and is_met and there.is_reference == by_reference:
+        if is_met and there.is_reference == by_reference:
             word = {"T": "temperatures", "P": "pressures", "rho": "densities"}[name]
             message = f"the viscosities miss {there.source}, but match it if the {word} are {meaning}"
             return [Doubt("unit", f"{points.label}: {message}. A unit slip is likely.", name if by_reference else None)]
@@ -100,7 +101,9 @@ def unit_slips(all_points: Points, thorough: bool) -> list[Doubt]:
     is_trusted = not has_reference(points) and _suits_friction_theory(points) and not other.any()
     found = _better_reading(given, points, estimate, by_reference=is_consulted) if is_consulted or is_trusted else []
     slip = _slip(points, estimate, float(np.median(slack * estimate.slack)), is_trusted)
-    return found + [each for each in slip if each.spoils and not found[0].spoils] if found else slip
+    if not found:
+        return slip
+    return found if found[0].spoils else found + [each for each in slip if each.spoils]
 
 
 def _slip(points: Points, estimate: Estimate, slack: float, is_trusted: bool) -> list[Doubt]:
