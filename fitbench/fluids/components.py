@@ -98,8 +98,7 @@ class ComponentTable:
                 f"name otherwise means. To change {known.name} itself, declare it by that name."
             )
         elif known:
-            component = replace(known, **given)
-            self._by_spelling = {key: component if old is known else old for key, old in self._by_spelling.items()}
+            component = self._change(known, given)
         else:
             component = self._new(name, given, constants.get("specific_gravity"))
         for spelling in (name, *constants.get("aliases", ())):
@@ -109,9 +108,12 @@ class ComponentTable:
 
     def pin(self, name: str, constants: Mapping[str, float]) -> None:
         """Give a component the constants that a result stored, whatever the tables and correlations now say."""
-        known, given = self[name], dict[str, Any](constants)
-        pinned = replace(known, **{key: given[key] for key in _NUMERIC if key in given})
-        self._by_spelling = {key: pinned if old is known else old for key, old in self._by_spelling.items()}
+        self._change(self[name], {key: constants[key] for key in _NUMERIC if key in constants})
+
+    def _change(self, known: Component, constants: Mapping[str, Any]) -> Component:
+        changed = replace(known, **constants)
+        self._by_spelling = {key: changed if old is known else old for key, old in self._by_spelling.items()}
+        return changed
 
     def _is_another_substance(self, name: str, known: Component, constants: Mapping[str, Any]) -> bool:
         """A cut called C7 or F2 shares its name with n-heptane or fluorine; its molar mass tells them apart."""

@@ -14,7 +14,8 @@ from fitbench.fluids.state import PHASE_NAMES
 from fitbench.models import states
 from fitbench.models.base import Model
 from fitbench.models.validity import beyond
-from fitbench.results.scope import Ranges, Scope
+from fitbench.results.scope import Scope
+from fitbench.results.sections import Ranges
 
 # Of what a formula leaves out, a change this small is the same condition: 0.1 MPa is one atmosphere.
 _SAME_CONDITION = {"T": 1.0, "P": 0.05}

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fitbench.results.record import Record
-
-Ranges = Mapping[str, list[float]]
+from fitbench.results.sections import Ranges
 
 
 @dataclass(frozen=True)

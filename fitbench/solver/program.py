@@ -89,7 +89,7 @@ class TracedProgram:
 
     def for_many(self, x: Array, index: Array) -> tuple[Array, Array]:
         """The values and the Jacobian for each row of `x`, at the points in the same row of `index`."""
-        slots = [each[index] if isinstance(each, np.ndarray) else each for each in self.tape.constants]
+        slots = self._constants_at(index)
         slots[: x.shape[1]] = x.T[:, :, None]
         tracing.run(self.tape.value_steps, slots)
         tracing.run(self.tape.derivative_steps, slots)
@@ -99,9 +99,11 @@ class TracedProgram:
         return slots[self.tape.value_slot], jacobian
 
     def take(self, index: Any) -> "TracedProgram":
-        constants = [each[index] if isinstance(each, np.ndarray) else each for each in self.tape.constants]
         size = index.stop - index.start if isinstance(index, slice) else len(index)
-        return TracedProgram(self.tape._replace(constants=constants), size, self.scale)
+        return TracedProgram(self.tape._replace(constants=self._constants_at(index)), size, self.scale)
+
+    def _constants_at(self, index: Any) -> list[Any]:
+        return [each[index] if isinstance(each, np.ndarray) else each for each in self.tape.constants]
 
 
 class NumericalProgram:

@@ -45,9 +45,7 @@ def follow(objective: Objective, start: Array, terms_at: Callable[[Array], Array
                 break
             best, last = (trial, there), cost
             step = step - solve @ (along @ (there - wanted))
-            if terms @ terms - cost > 0.9 * promised or np.linalg.norm(
-                step - velocity
-            ) > _SHARPEST_BEND * np.linalg.norm(velocity):
+            if terms @ terms - cost > 0.9 * promised or _is_too_bent(step, velocity):
                 break
         gain = (terms @ terms - last) / promised
         if gain > 0:
@@ -59,6 +57,10 @@ def follow(objective: Objective, start: Array, terms_at: Callable[[Array], Array
             refusals += 1
         damping = max(damping * (0.2 if gain > 0.75 else 1.0 if gain > 0.25 else 3.0 * 2**refusals), 1e-24)
     return True
+
+
+def _is_too_bent(step: Array, velocity: Array) -> bool:
+    return bool(np.linalg.norm(step - velocity) > _SHARPEST_BEND * np.linalg.norm(velocity))
 
 
 def _has_no_end(objective: Objective, earlier: tuple[Array, float], now: tuple[Array, float]) -> bool:
